@@ -1,0 +1,104 @@
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
+import type { ObjectStore } from '../storage/object-store.ts';
+import { Session } from './session.ts';
+import { literal } from './sql-text.ts';
+
+export interface EngineOptions {
+  /** The path of DuckDB's httpfs extension. */
+  httpfsExtension: string;
+  /** A folder for spilled and staged data; the engine keeps to a folder of its own in it. */
+  scratch: string;
+  memoryMb?: number;
+  threads?: number;
+  /** Whose endpoint and credentials DuckDB uses for `s3://` paths. */
+  store?: ObjectStore;
+}
+
+/** One DuckDB instance. All work in a process shares it, and so shares one memory limit. */
+export class Engine {
+  private sessionCount = 0;
+  private secretInUse = '';
+  private secretUpdate: Promise<void> = Promise.resolve();
+
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    private readonly folder: string,
+    private readonly store: ObjectStore | undefined,
+  ) {}
+
+  static async open({
+    httpfsExtension,
+    scratch,
+    memoryMb = 600,
+    threads,
+    store,
+  }: EngineOptions): Promise<Engine> {
+    await mkdir(scratch, { recursive: true, mode: 0o700 });
+    const folder = await mkdtemp(join(scratch, `${process.pid}-`));
+    const instance = await DuckDBInstance.create(':memory:', {
+      memory_limit: `${memoryMb}MB`,
+      temp_directory: join(folder, 'spill'),
+      preserve_insertion_order: 'false',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      ...(threads === undefined ? {} : { threads: String(threads) }),
+    });
+    const engine = new Engine(instance, folder, store);
+    await engine.configure(`load ${literal(httpfsExtension)}; set global TimeZone = 'UTC'`);
+    return engine;
+  }
+
+  /** Runs `work` with a catalog and a folder of its own, both gone afterwards. `signal` interrupts its queries. */
+  async session<T>(work: (session: Session) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    await this.renewSecret();
+    const name = `session_${++this.sessionCount}`;
+    const folder = join(this.folder, name);
+    await mkdir(folder);
+    const connection = await this.instance.connect();
+    const interrupt = (): void => connection.interrupt();
+    signal?.addEventListener('abort', interrupt);
+    try {
+      await connection.run(`attach ':memory:' as ${name}; use ${name}`);
+      return await work(new Session(connection, folder, signal));
+    } finally {
+      signal?.removeEventListener('abort', interrupt);
+      connection.closeSync();
+      await this.configure(`detach database if exists ${name}`);
+      await rm(folder, { recursive: true, force: true });
+    }
+  }
+
+  async close(): Promise<void> {
+    this.instance.closeSync();
+    await rm(this.folder, { recursive: true, force: true });
+  }
+
+  private async configure(sql: string): Promise<void> {
+    const connection = await this.instance.connect();
+    try {
+      await connection.run(sql);
+    } finally {
+      connection.closeSync();
+    }
+  }
+
+  private async renewSecret(): Promise<void> {
+    if (!this.store) return;
+    const { accessKeyId, secretAccessKey, sessionToken } = await this.store.credentials();
+    const { endpoint, region } = this.store.settings;
+    const url = endpoint === undefined ? undefined : new URL(endpoint);
+    const fields = [
+      `key_id ${literal(accessKeyId)}, secret ${literal(secretAccessKey)}, region ${literal(region)}`,
+      sessionToken && `session_token ${literal(sessionToken)}`,
+      url && `endpoint ${literal(url.host)}, url_style 'path', use_ssl ${String(url.protocol === 'https:')}`,
+    ];
+    const secret = `create or replace secret lake (type s3, ${fields.filter(Boolean).join(', ')})`;
+    if (secret !== this.secretInUse) {
+      this.secretInUse = secret;
+      this.secretUpdate = this.configure(secret);
+    }
+    await this.secretUpdate;
+  }
+}

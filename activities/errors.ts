@@ -1,0 +1,28 @@
+/** An error whose message names the cause and the next step, so it is shown as it is, with no stack trace. */
+export class FraudlakeError extends Error {
+  constructor(message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = new.target.name;
+  }
+}
+
+/** Trying again cannot help: the input, a setting or the stored state has to change first. */
+export class RefusalError extends FraudlakeError {}
+
+/** A server did not answer. It may come back. */
+export class ServerDownError extends FraudlakeError {
+  constructor(
+    readonly server: string,
+    address: string,
+    options?: ErrorOptions,
+  ) {
+    super(
+      `${server} does not answer at ${address}. Start it (\`fraudlake up\`), or correct its setting.`,
+      options,
+    );
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

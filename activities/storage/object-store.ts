@@ -1,0 +1,152 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadBucketCommand,
+  paginateListObjectsV2,
+  PutObjectCommand,
+  S3Client,
+} from '@aws-sdk/client-s3';
+import { Upload } from '@aws-sdk/lib-storage';
+import pLimit from 'p-limit';
+import { explained, statusOf } from './errors.ts';
+import { parseS3Url } from './s3-url.ts';
+
+export interface S3Credentials {
+  accessKeyId: string;
+  secretAccessKey: string;
+  sessionToken?: string;
+}
+
+export interface S3Settings {
+  /** Absent for AWS itself. */
+  endpoint?: string;
+  region: string;
+  /** Absent to use the AWS SDK's own chain: profiles, SSO, roles. */
+  credentials?: S3Credentials;
+}
+
+export interface StoredObject {
+  url: string;
+  size: number;
+  modified: Date;
+}
+
+/** `contended` is S3's 409: another conditional write was in flight, and maybe neither landed. */
+export type CreateOutcome = 'created' | 'exists' | 'contended';
+
+const PART_BYTES = 8 * 1024 * 1024;
+const MAX_PARTS = 10_000;
+
+/** The few S3 calls that fraudlake makes, addressed by `s3://bucket/key`. */
+export class ObjectStore {
+  private readonly client: S3Client;
+
+  constructor(readonly settings: S3Settings) {
+    this.client = new S3Client({
+      ...settings,
+      forcePathStyle: settings.endpoint !== undefined,
+      // The SDK's default checksums cost a pass in JavaScript, and several S3 stand-ins reject them.
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      requestHandler: { connectionTimeout: 3_000, socketTimeout: 60_000 },
+    });
+  }
+
+  /** The credentials in force now; those of a role change over time. */
+  credentials(): Promise<S3Credentials> {
+    return this.client.config.credentials();
+  }
+
+  async ping(url: string, timeoutMs = 4_000): Promise<void> {
+    const command = new HeadBucketCommand({ Bucket: parseS3Url(url).Bucket });
+    await this.call(url, () => this.client.send(command, { abortSignal: AbortSignal.timeout(timeoutMs) }));
+  }
+
+  /** The object's bytes as a stream, or undefined if there is none. */
+  open(url: string): Promise<Readable | undefined> {
+    return this.call(url, async () => {
+      try {
+        return (await this.client.send(new GetObjectCommand(parseS3Url(url)))).Body as Readable;
+      } catch (error) {
+        if (error instanceof Error && error.name === 'NoSuchKey') return undefined;
+        throw error;
+      }
+    });
+  }
+
+  async get(url: string): Promise<Buffer | undefined> {
+    const body = await this.open(url);
+    return body && this.call(url, async () => Buffer.concat((await body.toArray()) as Buffer[]));
+  }
+
+  async put(url: string, body: Uint8Array | string): Promise<void> {
+    await this.call(url, () => this.client.send(new PutObjectCommand({ ...parseS3Url(url), Body: body })));
+  }
+
+  /** Writes only if the key is free. The SDK retries, so `exists` may mean our own first attempt landed. */
+  create(url: string, body: Uint8Array | string): Promise<CreateOutcome> {
+    return this.call(url, async () => {
+      try {
+        await this.client.send(new PutObjectCommand({ ...parseS3Url(url), Body: body, IfNoneMatch: '*' }));
+        return 'created';
+      } catch (error) {
+        const status = statusOf(error);
+        // Some MinIO releases answer 304 where S3 answers 412.
+        if (status === 412 || status === 304) return 'exists';
+        if (status === 409) return 'contended';
+        throw error;
+      }
+    });
+  }
+
+  async upload(url: string, path: string, onProgress?: (bytes: number) => void): Promise<void> {
+    const { size } = await stat(path);
+    const upload = new Upload({
+      client: this.client,
+      params: { ...parseS3Url(url), Body: createReadStream(path, { highWaterMark: PART_BYTES }) },
+      partSize: Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS)),
+      queueSize: 3,
+    });
+    upload.on('httpUploadProgress', ({ loaded }) => onProgress?.(loaded ?? 0));
+    await this.call(url, () => upload.done());
+  }
+
+  /** Objects whose URL starts with `prefix`, in key order; with `after`, only those past that URL. */
+  list(prefix: string, after?: string): Promise<StoredObject[]> {
+    const { Bucket, Key: Prefix } = parseS3Url(prefix);
+    const StartAfter = after === undefined ? undefined : parseS3Url(after).Key;
+    return this.call(prefix, async () => {
+      const objects: StoredObject[] = [];
+      for await (const page of paginateListObjectsV2(
+        { client: this.client },
+        { Bucket, Prefix, StartAfter },
+      )) {
+        for (const { Key = '', Size = 0, LastModified = new Date(0) } of page.Contents ?? []) {
+          objects.push({ url: `s3://${Bucket}/${Key}`, size: Size, modified: LastModified });
+        }
+      }
+      return objects;
+    });
+  }
+
+  async delete(urls: readonly string[]): Promise<void> {
+    await pLimit(8).map(urls, (url) =>
+      this.call(url, () => this.client.send(new DeleteObjectCommand(parseS3Url(url)))),
+    );
+  }
+
+  close(): void {
+    this.client.destroy();
+  }
+
+  private async call<T>(url: string, request: () => Promise<T>): Promise<T> {
+    try {
+      return await request();
+    } catch (error) {
+      throw explained(error, url, this.settings.endpoint ?? `AWS region ${this.settings.region}`);
+    }
+  }
+}

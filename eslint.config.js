@@ -1,0 +1,77 @@
+import { builtinModules } from 'node:module';
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+const source = ['{activities,bench,client,infra,schedules,workers,workflows}/**/*.{ts,cts}'];
+const entryPoints = ['client/cli/{bin.cts,main.ts}', 'client/index.ts', 'workers/*-main.ts', 'bench/**'];
+
+const restrict = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
+const noTemporal = { group: ['@temporalio/*'], message: 'Libraries know nothing of Temporal.' };
+const noUpperLayer = {
+  regex: '/(adapters|workflows|workers|client|schedules|infra)/',
+  message: 'Libraries import no adapter and nothing above one.',
+};
+const noDomain = { regex: '/pipelines/', message: 'Only pipelines/ knows the domain.' };
+
+export default defineConfig(
+  { ignores: ['dist', 'build', '.fraudlake'] },
+  js.configs.recommended,
+  {
+    files: ['**/*.js'],
+    languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
+  },
+  { files: ['test/**/*.ts', '*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: source,
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/consistent-type-imports': 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      // Index loops over typed arrays are in range by construction, and a fallback would hide a fault.
+      '@typescript-eslint/no-non-null-assertion': 'off',
+    },
+  },
+  {
+    files: source,
+    ignores: entryPoints,
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        ...['env', 'exit', 'exitCode'].map((property) => ({
+          object: 'process',
+          property,
+          message: 'Only entry points read the environment or exit.',
+        })),
+      ],
+    },
+  },
+  {
+    files: ['workflows/**'],
+    rules: restrict(
+      { group: ['node:*', ...builtinModules], message: 'Workflows are deterministic: no Node built-ins.' },
+      {
+        regex: '^(?!\\./|\\.\\./activities/|@temporalio/workflow$)',
+        message: 'Workflows import @temporalio/workflow, each other and activity types.',
+      },
+      { regex: '^\\.\\./activities/', allowTypeImports: true, message: 'Import activity types only.' },
+    ),
+  },
+  {
+    files: ['activities/**'],
+    ignores: ['activities/adapters/**'],
+    rules: restrict(noTemporal, noUpperLayer, noDomain),
+  },
+  { files: ['activities/pipelines/**'], rules: restrict(noTemporal, noUpperLayer) },
+  {
+    files: ['client/**'],
+    rules: restrict({
+      regex: '/activities/(delta/(commit|stage)|lake/(append|merge|build)|adapters/)',
+      allowTypeImports: true,
+      message: 'Only workflows cause table writes.',
+    }),
+  },
+);

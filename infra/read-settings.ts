@@ -1,0 +1,58 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { parse } from 'yaml';
+import { messageOf, RefusalError } from '../activities/errors.ts';
+import { type Environment, type Settings, settingsSchema, sources } from './settings.ts';
+
+const FILE = 'fraudlake.yaml';
+
+export type SettingValues = Partial<Omit<Settings, 'environment'>>;
+
+export class SettingsError extends RefusalError {}
+
+function flatten(value: unknown, path = ''): [string, unknown][] {
+  if (value === null) return [];
+  if (typeof value !== 'object' || Array.isArray(value)) return [[path, value]];
+  return Object.entries(value).flatMap(([key, inner]) => flatten(inner, path ? `${path}.${key}` : key));
+}
+
+function readFile(path: string): Map<string, unknown> {
+  if (!existsSync(path)) return new Map();
+  try {
+    return new Map(flatten(parse(readFileSync(path, 'utf8'))));
+  } catch (error) {
+    throw new SettingsError(`${FILE} cannot be read: ${messageOf(error)}`);
+  }
+}
+
+/** Takes each setting from `given` (flags or a script's options), else the environment, else fraudlake.yaml. */
+export function readSettings(environment: Environment, given: SettingValues = {}, folder = '.'): Settings {
+  const file = readFile(join(folder, FILE));
+  const values: Record<string, unknown> = {};
+  const origins: Record<string, string> = {};
+  for (const [name, type] of Object.entries(settingsSchema.shape)) {
+    const { env, yaml = '' } = sources.get(type)!;
+    const candidates: [string, unknown][] = [
+      [name, given[name as keyof SettingValues]],
+      [env, environment[env] || undefined],
+      [`${yaml} in ${FILE}`, yaml ? file.get(yaml) : undefined],
+    ];
+    [origins[name], values[name]] = candidates.find(([, value]) => value !== undefined) ?? [name, undefined];
+    if (yaml) file.delete(yaml);
+  }
+  const [unknown] = file.keys();
+  if (unknown !== undefined) {
+    throw new SettingsError(
+      `${FILE} has an unknown setting "${unknown}". docs/settings.md lists the known ones.`,
+    );
+  }
+
+  const { data, error } = settingsSchema.safeParse(values);
+  if (error) {
+    const faults = error.issues.map(({ path, message }) => `${origins[String(path[0])] ?? ''}: ${message}`);
+    throw new SettingsError(`A setting is wrong. ${faults.join('; ')}.`);
+  }
+  const cache = data.cache ?? join(environment.XDG_CACHE_HOME || join(homedir(), '.cache'), 'fraudlake');
+  return { ...data, home: resolve(folder, data.home), cache: resolve(folder, cache), environment };
+}

@@ -1,0 +1,77 @@
+import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, inject } from 'vitest';
+import { Engine } from '../../activities/engine/engine.ts';
+import { ObjectStore } from '../../activities/storage/object-store.ts';
+
+/** `{ httpfsExtension, deltaExtension, lightgbmLibrary, python }`; that Python has the independent readers. */
+export const tools = inject('tools');
+
+/** `{ temporalAddress, s3: { endpoint, region, credentials }, mlflowUri }`, in `*.stack.test.ts` files. */
+export const servers = inject('servers');
+
+const cleanUps = [];
+afterAll(async () => {
+  for (const cleanUp of cleanUps.reverse()) await cleanUp();
+});
+
+/** Runs when the test file ends, in reverse order of registration. */
+export function atEnd(cleanUp) {
+  cleanUps.push(cleanUp);
+}
+
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'fraudlake-test-'));
+  atEnd(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** An unused folder in the shared bucket. */
+export const freshLakeUrl = () => `s3://lakehouse/test-${randomUUID().slice(0, 8)}`;
+
+export function openStore(overrides = {}) {
+  const store = new ObjectStore({ ...servers.s3, ...overrides });
+  atEnd(() => store.close());
+  return store;
+}
+
+export async function openEngine(store) {
+  const engine = await Engine.open({
+    httpfsExtension: tools.httpfsExtension,
+    scratch: scratchFolder(),
+    store,
+  });
+  atEnd(() => engine.close());
+  return engine;
+}
+
+/** Runs a Python script that gets `given` as a variable and prints JSON on its last line. */
+export async function python(script, given = {}) {
+  const s3 = servers && {
+    AWS_ENDPOINT_URL: servers.s3.endpoint,
+    AWS_REGION: servers.s3.region,
+    AWS_ACCESS_KEY_ID: servers.s3.credentials.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: servers.s3.credentials.secretAccessKey,
+    AWS_ALLOW_HTTP: 'true',
+  };
+  const env = { ...process.env, ...s3, AWS_EC2_METADATA_DISABLED: 'true', MLFLOW_DISABLE_TELEMETRY: 'true' };
+  const running = promisify(execFile)(
+    tools.python,
+    ['-c', `import json, sys\ngiven = json.load(sys.stdin)\n${script}`],
+    { env, maxBuffer: 1 << 28, cwd: scratchFolder() },
+  );
+  running.child.stdin.end(JSON.stringify(given));
+  return JSON.parse((await running).stdout.trim().split('\n').at(-1));
+}
+
+/** A path in the public sample data beside the checkout. Without it the test is skipped, or fails in CI. */
+export function sampleData(context, path) {
+  const full = resolve('../shared/data', path);
+  if (existsSync(full)) return full;
+  if (process.env.CI) throw new Error(`${full} is missing, and CI may skip no test.`);
+  context.skip(`needs ../shared/data/${path}`);
+}
