@@ -1,0 +1,78 @@
+import { columnsOf, type Matrix, select } from './matrix.ts';
+import { inSlices } from './slices.ts';
+
+/**
+ * Every fraud and every tune and test row, but of the other genuine rows only a uniform sample.
+ * Rows come in a fixed pseudo-random order.
+ */
+export interface Dataset {
+  matrix: Matrix;
+  labels: Uint8Array;
+  /** Milliseconds since 1970. */
+  times: Float64Array;
+  /** 1 for every fraud, and for each genuine row of any period that is in the sample. */
+  sampled: Uint8Array;
+  /** The share of genuine rows that the sample holds. */
+  sampleRate: number;
+}
+
+export interface Examples {
+  matrix: Matrix;
+  labels: Uint8Array;
+}
+
+export const SEED = 42;
+const SLICE_ROWS = 65_536;
+
+export async function rowsWhere(dataset: Dataset, test: (row: number) => boolean): Promise<Uint32Array> {
+  const rows = new Uint32Array(dataset.matrix.rows);
+  let count = 0;
+  await inSlices(rows.length, SLICE_ROWS, (from, to) => {
+    for (let row = from; row < to; row++) if (test(row)) rows[count++] = row;
+  });
+  return rows.slice(0, count);
+}
+
+export function valuesOf({ matrix }: Dataset, feature: string): (row: number) => number {
+  const column = columnsOf(matrix, [feature])[0]!;
+  return (row) => matrix.values[row * matrix.features.length + column]!;
+}
+
+export async function examples(
+  dataset: Dataset,
+  features: readonly string[],
+  rows: Uint32Array,
+): Promise<Examples> {
+  const labels = new Uint8Array(rows.length);
+  for (let i = 0; i < rows.length; i++) labels[i] = dataset.labels[rows[i]!]!;
+  return { matrix: await select(dataset.matrix, features, rows), labels };
+}
+
+/** The frauds among `rows` and as many of the genuine ones, in a random order that is always the same. */
+export function balanced({ labels }: Dataset, rows: Uint32Array): Uint32Array {
+  const random = seededRandom(SEED);
+  const frauds = rows.filter((row) => labels[row] === 1);
+  const genuine = draw(
+    rows.filter((row) => labels[row] === 0),
+    frauds.length,
+    random,
+  );
+  return draw(Uint32Array.from([...frauds, ...genuine]), Infinity, random);
+}
+
+/** The first `count` steps of a Fisher-Yates shuffle, in place. */
+function draw(rows: Uint32Array, count: number, random: () => number): Uint32Array {
+  const drawn = rows.subarray(0, Math.min(count, rows.length));
+  for (let i = 0; i < drawn.length; i++) {
+    const other = i + Math.floor(random() * (rows.length - i));
+    [rows[i], rows[other]] = [rows[other]!, rows[i]!];
+  }
+  return drawn;
+}
+
+/** Park and Miller's generator: ample for drawing rows, and exact in float64. */
+function seededRandom(seed: number): () => number {
+  const modulus = 2 ** 31 - 1;
+  let state = seed;
+  return () => (state = (state * 48_271) % modulus) / modulus;
+}

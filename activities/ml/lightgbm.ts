@@ -1,0 +1,160 @@
+import { availableParallelism } from 'node:os';
+import { checkShape, columnsOf, type Matrix, select, sliceRows } from './matrix.ts';
+import { alignThresholds, type ModelHeader, readHeader, withoutTreeSizes } from './model-text.ts';
+import { FLOAT32, type Handle, NativeLibrary, ROW_MAJOR } from './native.ts';
+
+export interface RunOptions {
+  /** By default, one per core. */
+  threads?: number;
+  signal?: AbortSignal;
+}
+
+export interface TrainOptions extends RunOptions {
+  trees: number;
+  /** Under LightGBM's own names. */
+  parameters: Record<string, string | number>;
+  /** Features whose values are codes: whole numbers from 0. */
+  categorical?: readonly string[];
+  onTree?: (done: number) => void;
+}
+
+/** The same data gives the same model, on any number of threads. */
+const REPRODUCIBLE = { deterministic: 'true', force_col_wise: 'true', verbosity: -1 };
+
+/** A slice takes about a tenth of a second, which bounds the wait of a cancellation or of another caller. */
+const SCORES = { predictType: 0, sliceRows: 8_192 };
+const CONTRIBUTIONS = { predictType: 3, sliceRows: 64 };
+const ALL_TREES = [0, -1];
+
+export class LightGbm {
+  private static readonly opened = new Map<string, LightGbm>();
+
+  private constructor(private readonly native: NativeLibrary) {}
+
+  /** A library is loaded once, and stays for the life of the process. */
+  static open(libraryPath: string): LightGbm {
+    const lightgbm = LightGbm.opened.get(libraryPath) ?? new LightGbm(new NativeLibrary(libraryPath));
+    LightGbm.opened.set(libraryPath, lightgbm);
+    return lightgbm;
+  }
+
+  /** The caller closes the booster. */
+  async load(modelText: string): Promise<Booster> {
+    const header = readHeader(modelText);
+    const handle = await this.native.create('BoosterLoadModelFromString', [
+      withoutTreeSizes(modelText),
+      new Int32Array(1),
+    ]);
+    return new Booster(this.native, handle, header);
+  }
+
+  /** Fits on every row and feature of the matrix, and returns the model's text. */
+  async train(matrix: Matrix, labels: Uint8Array, options: TrainOptions): Promise<string> {
+    const { native } = this;
+    const { trees, threads = availableParallelism(), signal, onTree } = options;
+    const { values, rows, features } = matrix;
+    const parameters = parameterText(matrix, options);
+    checkShape(matrix);
+    signal?.throwIfAborted();
+
+    const data = [values, FLOAT32, rows, features.length, ROW_MAJOR];
+    const dataset = await native.create('DatasetCreateFromMat', [...data, parameters, null], threads);
+    let booster: Handle | undefined;
+    try {
+      await native.call('DatasetSetFeatureNames', [dataset, features, features.length]);
+      await native.call('DatasetSetField', [
+        dataset,
+        'label',
+        new Float32Array(labels),
+        labels.length,
+        FLOAT32,
+      ]);
+      booster = await native.create('BoosterCreate', [dataset, parameters], threads);
+      for (let done = 1; done <= trees; done++) {
+        signal?.throwIfAborted();
+        await native.call('BoosterUpdateOneIter', [booster, new Int32Array(1)], threads);
+        onTree?.(done);
+      }
+      return await alignThresholds(await this.textOf(booster, threads));
+    } finally {
+      if (booster !== undefined) await native.call('BoosterFree', [booster]);
+      await native.call('DatasetFree', [dataset]);
+    }
+  }
+
+  private async textOf(booster: Handle, threads: number, capacity = 1 << 24): Promise<string> {
+    const buffer = Buffer.allocUnsafeSlow(capacity);
+    const needed = new BigInt64Array(1);
+    await this.native.call(
+      'BoosterSaveModelToString',
+      [booster, ...ALL_TREES, 0, capacity, needed, buffer],
+      threads,
+    );
+    const size = Number(needed[0]);
+    return size > capacity ? this.textOf(booster, threads, size) : buffer.toString('utf8', 0, size - 1);
+  }
+}
+
+export class Booster {
+  constructor(
+    private readonly native: NativeLibrary,
+    private handle: Handle | undefined,
+    private readonly header: ModelHeader,
+  ) {}
+
+  get features(): readonly string[] {
+    return this.header.features;
+  }
+
+  /** One score a row. The matrix may hold more features than the model's, in any order. */
+  predict(matrix: Matrix, options: RunOptions = {}): Promise<Float64Array> {
+    return this.evaluate(matrix, SCORES, 1, options);
+  }
+
+  /**
+   * For each row, the SHAP value of each of `features` and then the base value. They add up to the score's
+   * log-odds, or for a forest to the score. A row costs a hundred times as much as its score.
+   */
+  async contributions(matrix: Matrix, options: RunOptions = {}): Promise<Float64Array> {
+    const sums = await this.evaluate(matrix, CONTRIBUTIONS, this.features.length + 1, options);
+    return sums.map((sum) => sum / this.header.divisor);
+  }
+
+  close(): void {
+    if (this.handle === undefined) return;
+    // Calls run in order, so one in flight ends first. Nobody could act on a failure to free.
+    this.native.call('BoosterFree', [this.handle]).catch(() => undefined);
+    this.handle = undefined;
+  }
+
+  private async evaluate(
+    matrix: Matrix,
+    kind: typeof SCORES,
+    outputsPerRow: number,
+    { threads = availableParallelism(), signal }: RunOptions,
+  ): Promise<Float64Array> {
+    checkShape(matrix);
+    const output = new Float64Array(matrix.rows * outputsPerRow);
+    for (let from = 0; from < matrix.rows; from += kind.sliceRows) {
+      const slice = sliceRows(matrix, from, Math.min(from + kind.sliceRows, matrix.rows));
+      const { values, rows, features } = await select(slice, this.features);
+      signal?.throwIfAborted();
+      if (this.handle === undefined) throw new Error('The booster is closed.');
+      const data = [values, FLOAT32, rows, features.length, ROW_MAJOR];
+      const results = [new BigInt64Array(1), output.subarray(from * outputsPerRow)];
+      await this.native.call(
+        'BoosterPredictForMat',
+        [this.handle, ...data, kind.predictType, ...ALL_TREES, 'verbosity=-1', ...results],
+        threads,
+      );
+    }
+    return output;
+  }
+}
+
+function parameterText(matrix: Matrix, { trees, parameters, categorical = [] }: TrainOptions): string {
+  const codes = categorical.length > 0 && { categorical_feature: columnsOf(matrix, categorical).join(',') };
+  return Object.entries({ ...parameters, ...codes, ...REPRODUCIBLE, num_iterations: trees })
+    .map(([name, value]) => `${name}=${value}`)
+    .join(' ');
+}

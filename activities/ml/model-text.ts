@@ -1,0 +1,110 @@
+/** Reads and edits LightGBM's text format: a header, one block of `key=values` lines per tree, and a trailer. */
+import { RefusalError } from '../errors.ts';
+import { inSlices } from './slices.ts';
+
+const END_OF_TREES = '\nend of trees';
+const CATEGORICAL_SPLIT = 1;
+
+export interface ModelHeader {
+  features: string[];
+  /** What the sum over the trees is divided by: their number in a forest, else 1. */
+  divisor: number;
+}
+
+export function readHeader(modelText: string): ModelHeader {
+  const { header, trees } = parse(modelText);
+  if (field(header, 'num_tree_per_iteration')[0] !== '1') {
+    throw new RefusalError('The model gives several scores a row. Use a binary model.');
+  }
+  return {
+    features: field(header, 'feature_names'),
+    divisor: /^average_output$/m.test(header) ? trees.length : 1,
+  };
+}
+
+/**
+ * `tree_sizes` lets LightGBM parse trees in parallel, where a damaged one aborts the process instead of raising
+ * an error. Any edit makes the sizes wrong, and the format does without them.
+ */
+export function withoutTreeSizes(modelText: string): string {
+  return modelText.replace(/^tree_sizes=.*\n/m, '');
+}
+
+/** Adds a constant to the log-odds of every row, by way of the first tree. */
+export function shiftLogOdds(modelText: string, shift: number): string {
+  const { header, trees, trailer } = parse(modelText);
+  const add = (value: number): number => value + shift;
+  trees[0] = mapField(mapField(trees[0]!, 'leaf_value', add), 'internal_value', add);
+  return withoutTreeSizes(header) + trees.join('') + trailer;
+}
+
+/**
+ * We round features to float32, and Python passes float64: 12.35 and its rounding can lie on two sides of a split.
+ * Moving each threshold to the point where rounding tips over makes both take the same branch, and changes
+ * nothing for a float32.
+ */
+export async function alignThresholds(modelText: string): Promise<string> {
+  const { header, trees, trailer } = parse(modelText);
+  await inSlices(trees.length, 10, (from, to) => {
+    for (let index = from; index < to; index++) {
+      const kinds = field(trees[index]!, 'decision_type');
+      trees[index] = mapField(trees[index]!, 'threshold', (threshold, node) =>
+        Number(kinds[node]) & CATEGORICAL_SPLIT ? threshold : lastDoubleRoundingBelow(threshold),
+      );
+    }
+  });
+  return withoutTreeSizes(header) + trees.join('') + trailer;
+}
+
+/** Each feature's total gain over the splits that use it. */
+export function gainByFeature(modelText: string): number[] {
+  const { header, trees } = parse(modelText);
+  const totals = field(header, 'feature_names').map(() => 0);
+  for (const tree of trees) {
+    const gains = field(tree, 'split_gain');
+    field(tree, 'split_feature').forEach(
+      (feature, node) => (totals[Number(feature)]! += Number(gains[node])),
+    );
+  }
+  return totals;
+}
+
+function parse(modelText: string): { header: string; trees: string[]; trailer: string } {
+  const end = modelText.indexOf(END_OF_TREES);
+  const [header = '', ...trees] = modelText.slice(0, end).split(/^(?=Tree=)/m);
+  if (end < 0 || trees.length === 0) {
+    throw new RefusalError(
+      'The model is cut short, or is not in the text format of LightGBM. Export it again.',
+    );
+  }
+  return { header, trees, trailer: modelText.slice(end) };
+}
+
+function field(block: string, key: string): string[] {
+  return new RegExp(`^${key}=(.+)$`, 'm').exec(block)?.[1]?.split(' ') ?? [];
+}
+
+function mapField(block: string, key: string, change: (value: number, index: number) => number): string {
+  // LightGBM spells infinity `inf`, which stays as it is.
+  const values = field(block, key).map((text, i) =>
+    Number.isFinite(Number(text)) ? change(Number(text), i) : text,
+  );
+  return block.replace(new RegExp(`^${key}=.+$`, 'm'), `${key}=${values.join(' ')}`);
+}
+
+const single = new Float32Array(1);
+const singleBits = new Int32Array(single.buffer);
+const double = new Float64Array(1);
+const doubleBits = new BigInt64Array(double.buffer);
+
+/** The largest float64 whose float32 rounding is at most `threshold`. */
+function lastDoubleRoundingBelow(threshold: number): number {
+  const nearest = Math.fround(threshold);
+  if (nearest === 0 || !Number.isFinite(nearest)) return threshold;
+  // Adding 1 to a float's bits gives its neighbour further from zero.
+  single[0] = nearest;
+  singleBits[0]! += Math.sign(nearest) * (nearest <= threshold ? 1 : -1);
+  double[0] = (nearest + single[0]) / 2;
+  if (Math.fround(double[0]) > threshold) doubleBits[0]! -= BigInt(Math.sign(nearest));
+  return double[0];
+}

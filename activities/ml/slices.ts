@@ -1,0 +1,13 @@
+import { setImmediate } from 'node:timers/promises';
+
+/** Visits `0..count` a slice at a time and lets the event loop turn in between, so heartbeats go on. */
+export async function inSlices(
+  count: number,
+  size: number,
+  visit: (from: number, to: number) => void,
+): Promise<void> {
+  for (let from = 0; from < count; from += size) {
+    await setImmediate();
+    visit(from, Math.min(from + size, count));
+  }
+}

@@ -1,0 +1,53 @@
+/** A model as MLflow stores one: https://mlflow.org/docs/latest/ml/model/#storage-format */
+import { stringify } from 'yaml';
+import { RefusalError } from '../errors.ts';
+import type { Files } from './artifacts.ts';
+import { type ModelCard, parseModelCard } from './model-card.ts';
+
+export interface StoredModel {
+  modelText: string;
+  card: ModelCard;
+}
+
+/** Files by name, in an artifact store or on disk. */
+export interface Folder {
+  address: string;
+  read: (name: string) => Promise<string | undefined>;
+}
+
+const MODEL_FILE = 'model.lgb';
+const CARD_FILE = 'model-card.json';
+
+export function modelFiles({ modelText, card }: StoredModel): Files {
+  const descriptor = {
+    flavors: {
+      python_function: { loader_module: 'mlflow.lightgbm', data: MODEL_FILE },
+      lightgbm: { data: MODEL_FILE, model_class: 'lightgbm.basic.Booster' },
+    },
+    // With a signature, MLflow puts a frame's columns in the model's order. `double` accepts float32 too.
+    signature: {
+      inputs: JSON.stringify(card.features.map((name) => ({ type: 'double', name, required: true }))),
+      outputs: JSON.stringify([{ type: 'tensor', 'tensor-spec': { dtype: 'float64', shape: [-1] } }]),
+    },
+  };
+  return {
+    MLmodel: stringify(descriptor, { lineWidth: 0 }),
+    'requirements.txt': 'lightgbm>=4\npandas\n',
+    [MODEL_FILE]: modelText,
+    [CARD_FILE]: `${JSON.stringify(card, null, 2)}\n`,
+  };
+}
+
+export async function readModel(folder: Folder): Promise<StoredModel> {
+  return { card: await readCard(folder), modelText: await required(folder, MODEL_FILE) };
+}
+
+export async function readCard(folder: Folder): Promise<ModelCard> {
+  return parseModelCard(await required(folder, CARD_FILE), `${folder.address}/${CARD_FILE}`);
+}
+
+async function required({ address, read }: Folder, name: string): Promise<string> {
+  const text = await read(name);
+  if (text !== undefined) return text;
+  throw new RefusalError(`${address} has no ${name}. Use a model that fraudlake trained or exported.`);
+}

@@ -1,0 +1,85 @@
+/** Moves a model between lakes, as a folder that `mlflow.pyfunc.load_model` opens too. */
+import { createHash } from 'node:crypto';
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf, RefusalError } from '../errors.ts';
+import type { LightGbm } from '../ml/lightgbm.ts';
+import { writeArtifacts } from './artifacts.ts';
+import type { MlflowClient } from './client.ts';
+import { endRun, ensureRun } from './keyed-run.ts';
+import { modelFiles, readModel, type StoredModel } from './model-folder.ts';
+import { type ModelVersion, Registry } from './registry.ts';
+import { loggedRun, modelUriOf } from './runs.ts';
+
+export interface ImportOptions {
+  experiment: string;
+  name: string;
+  folder: string;
+  lightgbm: LightGbm;
+}
+
+export async function exportModel(
+  client: MlflowClient,
+  version: ModelVersion,
+  folder: string,
+): Promise<void> {
+  const files = modelFiles(await new Registry(client).download(version));
+  try {
+    await mkdir(folder, { recursive: true });
+    for (const [name, text] of Object.entries(files)) await writeFile(join(folder, name), text);
+  } catch (cause) {
+    throw new RefusalError(`Cannot write to ${folder} (${messageOf(cause)}). Choose another folder.`, {
+      cause,
+    });
+  }
+}
+
+/** Registers the folder's model, with no alias. The same content gives the same version again. */
+export async function importModel(client: MlflowClient, options: ImportOptions): Promise<ModelVersion> {
+  const { experiment, name, folder, lightgbm } = options;
+  const model = await readModel({ address: folder, read: (file) => readIfPresent(join(folder, file)) });
+  await checkModel(model, folder, lightgbm);
+
+  const digest = createHash('sha256')
+    .update(model.modelText)
+    .update(JSON.stringify(model.card))
+    .digest('hex');
+  const run = await ensureRun(client, {
+    experiment,
+    key: `import-${digest}`,
+    runName: 'import',
+    startedAt: Date.now(),
+  });
+  if (run.info.status !== 'FINISHED') {
+    await writeArtifacts(client, modelUriOf(run), modelFiles(model));
+    await endRun(client, run, 'FINISHED');
+  }
+  return new Registry(client).register(name, loggedRun(run, true), { imported: 'true' });
+}
+
+async function checkModel(
+  { modelText, card }: StoredModel,
+  folder: string,
+  lightgbm: LightGbm,
+): Promise<void> {
+  const booster = await lightgbm.load(modelText).catch((cause: unknown) => {
+    throw new RefusalError(`The model in ${folder} does not load. ${messageOf(cause)}`, { cause });
+  });
+  booster.close();
+  if (!isDeepStrictEqual(booster.features, card.features)) {
+    throw new RefusalError(`The model in ${folder} and its card list different features. Export it again.`);
+  }
+}
+
+async function readIfPresent(path: string): Promise<string | undefined> {
+  try {
+    // Git on Windows may have changed the line ends on the way.
+    return (await readFile(path, 'utf8')).replaceAll('\r\n', '\n');
+  } catch (cause) {
+    if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw new RefusalError(`Cannot read ${path} (${messageOf(cause)}). Give the folder of an export.`, {
+      cause,
+    });
+  }
+}
