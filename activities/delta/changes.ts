@@ -1,0 +1,44 @@
+import { actionsOf, type Commit, type DataFile } from './actions.ts';
+import { decodedPath } from './paths.ts';
+import { byPath, type Snapshot } from './snapshot.ts';
+
+/**
+ * The later rows are the earlier rows, less those in `removed`, plus those in `added`. Every removed row was
+ * in the earlier version, and every added row is in the later one.
+ */
+export interface Changes {
+  added: DataFile[];
+  removed: DataFile[];
+}
+
+export function changesBetween(before: Snapshot, after: Snapshot, commits: readonly Commit[]): Changes {
+  const earlier = byPath(before.files);
+  const later = filesWithoutRearranging(before, commits) ?? byPath(after.files);
+  return { added: missingFrom(earlier, later), removed: missingFrom(later, earlier) };
+}
+
+/**
+ * The files that the table would have if nobody had compacted it. Undefined once a change builds on a
+ * compaction: then nothing tells which of the original files the changed rows came from.
+ */
+function filesWithoutRearranging(
+  start: Snapshot,
+  commits: readonly Commit[],
+): Map<string, DataFile> | undefined {
+  const files = byPath(start.files);
+  for (const commit of commits) {
+    for (const file of actionsOf(commit, 'remove')) {
+      if (file.dataChange && !files.delete(decodedPath(file))) return undefined;
+    }
+    for (const file of actionsOf(commit, 'add')) {
+      if (!file.dataChange) continue;
+      if (files.has(decodedPath(file))) return undefined;
+      files.set(decodedPath(file), file);
+    }
+  }
+  return files;
+}
+
+function missingFrom(others: Map<string, DataFile>, files: Map<string, DataFile>): DataFile[] {
+  return [...files].filter(([path]) => !others.has(path)).map(([, file]) => file);
+}

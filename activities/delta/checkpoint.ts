@@ -1,0 +1,98 @@
+// Classic checkpoints: a snapshot's actions as the rows of a Parquet file.
+// https://github.com/delta-io/delta/blob/master/PROTOCOL.md#checkpoints
+import { readFile, writeFile } from 'node:fs/promises';
+import type { Engine } from '../engine/engine.ts';
+import { literal } from '../engine/sql-text.ts';
+import { FraudlakeError } from '../errors.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+import { type Action, type Commit, parseAction, serializeActions } from './actions.ts';
+import { UnsupportedTableError } from './errors.ts';
+import { assertWritable } from './features.ts';
+import type { Checkpoint } from './log.ts';
+import { tombstoneRetentionMs } from './metadata.ts';
+import { checkpointUrl, lastCheckpointUrl } from './paths.ts';
+import type { Snapshot } from './snapshot.ts';
+
+export const CHECKPOINT_INTERVAL = 10;
+
+interface Dependencies {
+  store: ObjectStore;
+  engine: Engine;
+}
+
+const MAP = 'map(varchar, varchar)';
+const COLUMNS = Object.entries({
+  protocol: `minReaderVersion integer, minWriterVersion integer,
+    readerFeatures varchar[], writerFeatures varchar[]`,
+  metaData: `id varchar, name varchar, description varchar, format struct(provider varchar, options ${MAP}),
+    schemaString varchar, partitionColumns varchar[], configuration ${MAP}, createdTime bigint`,
+  txn: 'appId varchar, version bigint, lastUpdated bigint',
+  add: `path varchar, partitionValues ${MAP}, size bigint, modificationTime bigint, dataChange boolean,
+    stats varchar, tags ${MAP}`,
+  remove: `path varchar, deletionTimestamp bigint, dataChange boolean, extendedFileMetadata boolean,
+    partitionValues ${MAP}, size bigint`,
+}).map(([name, fields]) => `"${name}" struct(${fields})`);
+
+/** Inserting into it by name drops the fields that only other writers have, and fills in those they lack. */
+const CREATE_ACTIONS = `create table actions (${COLUMNS.join(', ')})`;
+
+export function readCheckpoint({ version, urls }: Checkpoint, deps: Dependencies): Promise<Commit> {
+  return deps.engine.session(async (session) => {
+    await session.run(CREATE_ACTIONS);
+    for (const url of urls) {
+      const bytes = await deps.store.get(url);
+      if (!bytes) throw new FraudlakeError(`${url} was deleted while it was being read. Run the step again.`);
+      const path = session.scratchPath('checkpoint');
+      await writeFile(path, bytes);
+      await session.run(`
+        insert into actions by name
+        select columns('^(protocol|metaData|txn|add|remove)$')
+        from read_parquet(${literal(path)}, hive_partitioning = false)`);
+    }
+    const rows = await session.rows<{ json: string }>('select to_json(actions) as json from actions');
+    return { version, actions: rows.map(({ json }) => parseAction(json)) };
+  });
+}
+
+export async function writeCheckpoint(snapshot: Snapshot, { store, engine }: Dependencies): Promise<void> {
+  const { url, version } = snapshot;
+  const actions = checkpointActions(snapshot);
+  if (actions.length === 0) return;
+  const bytes = await engine.session(async (session) => {
+    const [json, parquet] = [session.scratchPath('actions'), session.scratchPath('checkpoint')];
+    await writeFile(json, serializeActions(actions));
+    await session.run(`
+      ${CREATE_ACTIONS};
+      copy actions from ${literal(json)} (format json);
+      copy actions to ${literal(parquet)} (format parquet)`);
+    return readFile(parquet);
+  });
+  // A pointer to nothing breaks other readers, and so does a `parts` field of 1.
+  if ((await store.create(checkpointUrl(url, version), bytes)) === 'contended') return;
+  await store.put(lastCheckpointUrl(url), JSON.stringify({ version, size: actions.length }));
+}
+
+/** The version in `_last_checkpoint`. Only a hint: the file may be missing, empty, stale or wrong. */
+export async function readCheckpointHint(tableUrl: string, store: ObjectStore): Promise<number | undefined> {
+  const pointer = await store.get(lastCheckpointUrl(tableUrl));
+  const version = /"version"\s*:\s*(\d{1,15})\b/.exec(pointer?.toString() ?? '')?.[1];
+  return version === undefined ? undefined : Number(version);
+}
+
+function checkpointActions({ url, protocol, metadata, txns, files, tombstones }: Snapshot): Action[] {
+  if (!protocol || !metadata) return [];
+  assertWritable(url, protocol);
+  if (![...txns.values()].every(Number.isSafeInteger)) {
+    throw new UnsupportedTableError(url, 'write to', ['a txn version above 2^53, which we would round']);
+  }
+  const expiry = Date.now() - tombstoneRetentionMs(metadata);
+  return [
+    { protocol },
+    { metaData: metadata },
+    ...[...txns].map(([appId, version]) => ({ txn: { appId, version } })),
+    ...files.map((file) => ({ add: { ...file, dataChange: false } })),
+    ...tombstones
+      .filter(({ deletionTimestamp = 0 }) => deletionTimestamp > expiry)
+      .map((tombstone) => ({ remove: { ...tombstone, dataChange: false } })),
+  ];
+}

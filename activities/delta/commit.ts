@@ -1,0 +1,116 @@
+// What a write puts in the log, and when another writer's commit forbids it.
+import { randomUUID } from 'node:crypto';
+import { RefusalError } from '../errors.ts';
+import { type Action, actionsOf, type Commit, type DataFile } from './actions.ts';
+import { CommitConflictError } from './errors.ts';
+import { assertNoInvariants, assertWritable, isAppendOnly, OUR_PROTOCOL } from './features.ts';
+import { assertValidLayout } from './layout.ts';
+import { newMetadata, widenedMetadata } from './metadata.ts';
+import { decodedPath } from './paths.ts';
+import type { TableLayout } from './schema.ts';
+import { byPath, type Snapshot } from './snapshot.ts';
+
+export interface CommitRequest {
+  /** What the writer read. */
+  base: Snapshot;
+  /** Creates the table, or adds the columns that it lacks. Columns that only the table has are kept. */
+  layout: TableLayout;
+  operation: string;
+  /** If all have `dataChange: false`, the commit only rearranges rows, and its removes say so too. */
+  add?: readonly DataFile[];
+  remove?: readonly DataFile[];
+  /** Markers by application id. A rival that wrote one of them since `base` is a conflict. */
+  txns?: Readonly<Record<string, number>>;
+  /** The write does not depend on the table's other rows, so it may follow whatever rivals did to them. */
+  blindAppend?: boolean;
+  metrics?: Readonly<Record<string, number>>;
+  /** Checked before each attempt to write. */
+  signal?: AbortSignal;
+}
+
+export function assertValidRequest({ base, layout, add = [], remove = [], txns = {} }: CommitRequest): void {
+  assertValidLayout(layout);
+  if (byPath([...add, ...remove]).size < add.length + remove.length) {
+    throw new RefusalError(`A commit to ${base.url} names a file twice. Add or remove each file once.`);
+  }
+  for (const [appId, version] of Object.entries(txns)) {
+    if (!Number.isSafeInteger(version)) {
+      throw new RefusalError(`The marker "${appId}" is ${version}. Use a whole number below 2^53.`);
+    }
+  }
+}
+
+/** `rivals` are the commits that lead from the request's base to `newest`. */
+export function assertNoConflict(request: CommitRequest, newest: Snapshot, rivals: readonly Commit[]): void {
+  const { base, remove = [] } = request;
+  if (newest.version < base.version || (base.metadata && base.metadata.id !== newest.metadata?.id)) {
+    throw new CommitConflictError(base.url, 'the table was deleted or replaced meanwhile');
+  }
+  for (const rival of rivals) {
+    const clash = clashWith(request, rival);
+    if (clash) throw new CommitConflictError(base.url, `another writer ${clash} in version ${rival.version}`);
+  }
+  const live = remove.length > 0 ? byPath(newest.files) : undefined;
+  const gone = remove.find((file) => !live?.has(decodedPath(file)));
+  if (gone) throw new CommitConflictError(base.url, `its file ${gone.path} has already been removed`);
+}
+
+function clashWith({ txns = {}, blindAppend }: CommitRequest, rival: Commit): string | undefined {
+  const marker = actionsOf(rival, 'txn').find(({ appId }) => Object.hasOwn(txns, appId));
+  if (marker) return `set the marker "${marker.appId}"`;
+  if (blindAppend) return undefined;
+  if (rival.actions.some(({ add, remove }) => (add ?? remove)?.dataChange)) return 'changed its rows';
+  if (rival.actions.some(({ metaData, protocol }) => metaData ?? protocol)) return 'changed its definition';
+  return undefined;
+}
+
+/** The request as the commit that follows `newest`. */
+export function buildCommit(request: CommitRequest, newest: Snapshot): Commit {
+  const { layout, add = [], remove = [], txns = {} } = request;
+  const dataChange = add.length === 0 || add.some((file) => file.dataChange);
+  assertAllowed(newest, { deletesRows: dataChange && remove.length > 0 });
+  const now = Date.now();
+  const actions: Action[] = [
+    commitInfo(request, now),
+    ...definitionChanges(newest, layout),
+    ...Object.entries(txns).map(([appId, version]) => ({ txn: { appId, version, lastUpdated: now } })),
+    ...remove.map(({ path, partitionValues, size }) => ({
+      remove: { path, deletionTimestamp: now, dataChange, extendedFileMetadata: true, partitionValues, size },
+    })),
+    ...add.map((file) => ({ add: { ...file, dataChange } })),
+  ];
+  return { version: newest.version + 1, actions };
+}
+
+function assertAllowed({ url, protocol, metadata }: Snapshot, write: { deletesRows: boolean }): void {
+  if (!protocol || !metadata) return;
+  assertWritable(url, protocol);
+  assertNoInvariants(url, metadata);
+  if (write.deletesRows && isAppendOnly(metadata)) {
+    throw new RefusalError(`${url} has delta.appendOnly set. Unset it to change or delete rows.`);
+  }
+}
+
+function definitionChanges({ url, metadata }: Snapshot, layout: TableLayout): Action[] {
+  if (!metadata) return [{ protocol: OUR_PROTOCOL }, { metaData: newMetadata(layout) }];
+  const metaData = widenedMetadata(url, metadata, layout);
+  return metaData ? [{ metaData }] : [];
+}
+
+/** Free-form by the protocol, but Spark, Trino and delta-rs each insist on some of these types. */
+function commitInfo(request: CommitRequest, timestamp: number): Action {
+  const { base, operation, blindAppend = false, remove = [], metrics = {} } = request;
+  return {
+    commitInfo: {
+      timestamp,
+      txnId: randomUUID(),
+      operation,
+      operationParameters: {},
+      operationMetrics: Object.fromEntries(Object.entries(metrics).map(([key, n]) => [key, String(n)])),
+      readVersion: base.version < 0 ? undefined : base.version,
+      isolationLevel: 'Serializable',
+      isBlindAppend: blindAppend && remove.length === 0,
+      engineInfo: 'fraudlake',
+    },
+  };
+}

@@ -1,0 +1,104 @@
+// The `metaData` action: a table's schema, partitioning and properties.
+// https://github.com/delta-io/delta/blob/master/PROTOCOL.md#schema-serialization-format
+import { randomUUID } from 'node:crypto';
+import { RefusalError } from '../errors.ts';
+import type { Metadata } from './actions.ts';
+import { UnsupportedTableError } from './errors.ts';
+import { type Column, isColumnType, type TableLayout } from './schema.ts';
+
+type FieldType = string | { type: string; elementType?: FieldType; containsNull?: boolean };
+
+interface Field {
+  name: string;
+  type: FieldType;
+  nullable: boolean;
+  metadata?: Record<string, unknown>;
+}
+
+const TOMBSTONE_RETENTION = 'delta.deletedFileRetentionDuration';
+const UNIT_SECONDS: Record<string, number> = {
+  second: 1,
+  minute: 60,
+  hour: 3600,
+  day: 86_400,
+  week: 604_800,
+};
+
+export function columnsOf(url: string, metadata: Metadata): Column[] {
+  return fieldsOf(metadata).map(({ name, type: fieldType }) => {
+    const type = typeName(fieldType);
+    if (isColumnType(type)) return { name, type };
+    throw new UnsupportedTableError(url, 'read', [`the type ${type} (column "${name}")`]);
+  });
+}
+
+/** The columns with a rule that every writer must enforce, NOT NULL included. */
+export function columnsWithInvariants(metadata: Metadata): string[] {
+  const hasInvariant = ({ type, nullable, metadata = {} }: Field): boolean =>
+    !nullable || 'delta.invariants' in metadata || (typeof type === 'object' && type.containsNull === false);
+  return fieldsOf(metadata)
+    .filter(hasInvariant)
+    .map(({ name }) => name);
+}
+
+/** How long checkpoints must remember a removed file. An interval that we cannot read counts as for ever. */
+export function tombstoneRetentionMs(metadata: Metadata): number {
+  const interval = metadata.configuration[TOMBSTONE_RETENTION] ?? 'interval 1 week';
+  const [, count, unit = ''] = /^(?:interval )?(\d+) ([a-z]+?)s?$/.exec(interval.toLowerCase()) ?? [];
+  const seconds = UNIT_SECONDS[unit];
+  return seconds === undefined ? Infinity : Number(count) * seconds * 1000;
+}
+
+export function newMetadata(layout: TableLayout): Metadata {
+  return {
+    id: randomUUID(),
+    format: { provider: 'parquet', options: {} },
+    schemaString: schemaStringOf(layout.columns.map(fieldOf)),
+    partitionColumns: [...(layout.partitionBy ?? [])],
+    // Delta's default of a week would forget a removal before a 30-day vacuum may act on it.
+    configuration: { [TOMBSTONE_RETENTION]: 'interval 30 days' },
+    createdTime: Date.now(),
+  };
+}
+
+/** The metadata with the layout's new columns at the end, or undefined if it has them all. */
+export function widenedMetadata(url: string, metadata: Metadata, layout: TableLayout): Metadata | undefined {
+  const refuse = (has: string, wanted: string): never => {
+    throw new RefusalError(
+      `${url} has ${has}, but the write has ${wanted}. Only adding columns is possible: write to a new table.`,
+    );
+  };
+  const partitioning = (names: readonly string[] = []): string => `the partitioning (${names.join(', ')})`;
+  const [has, wanted] = [partitioning(metadata.partitionColumns), partitioning(layout.partitionBy)];
+  if (has !== wanted) refuse(has, wanted);
+
+  const existing = new Map(columnsOf(url, metadata).map((column) => [column.name.toLowerCase(), column]));
+  const added: Field[] = [];
+  for (const column of layout.columns) {
+    const old = existing.get(column.name.toLowerCase());
+    if (!old) added.push(fieldOf(column));
+    else if (old.name !== column.name || old.type !== column.type) {
+      refuse(`the column "${old.name}" ${old.type}`, `"${column.name}" ${column.type}`);
+    }
+  }
+  if (added.length === 0) return undefined;
+  return { ...metadata, schemaString: schemaStringOf([...fieldsOf(metadata), ...added]) };
+}
+
+function fieldsOf({ schemaString }: Metadata): Field[] {
+  return (JSON.parse(schemaString) as { fields: Field[] }).fields;
+}
+
+function schemaStringOf(fields: readonly Field[]): string {
+  return JSON.stringify({ type: 'struct', fields });
+}
+
+function fieldOf({ name, type }: Column): Field {
+  const strings = { type: 'array', elementType: 'string', containsNull: true };
+  return { name, type: type === 'array<string>' ? strings : type, nullable: true, metadata: {} };
+}
+
+function typeName(type: FieldType): string {
+  if (typeof type === 'string') return type.replaceAll(' ', '');
+  return type.elementType === undefined ? type.type : `array<${typeName(type.elementType)}>`;
+}

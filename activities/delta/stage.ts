@@ -1,0 +1,74 @@
+// A write has three steps: stage the files on local disk, where checks are cheap; upload them; commit.
+import { rename } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import pLimit from 'p-limit';
+import type { Session } from '../engine/session.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+import type { DataFile } from './actions.ts';
+import { assertValidLayout } from './layout.ts';
+import { fileUrl } from './paths.ts';
+import { scanFilesSql } from './scan.ts';
+import { sqlTypeOf, type TableLayout } from './schema.ts';
+import { dataFileOf, type WrittenFile } from './written-file.ts';
+
+export interface StagedFiles {
+  files: DataFile[];
+  rows: number;
+  /** A SELECT of the layout's columns from the local files. */
+  sql: string;
+  /** Holds the files until the session ends. */
+  folder: string;
+}
+
+/** Writes the layout's columns of `query` to new Parquet files. No rows give no file. */
+export async function writeFiles(session: Session, layout: TableLayout, query: string): Promise<StagedFiles> {
+  assertValidLayout(layout);
+  const { columns, partitionBy = [] } = layout;
+  const folder = session.scratchPath('staged');
+  const reports = await session.rows<WrittenFile>(
+    `copy (${typedSql(layout, query)}) to ${literal(folder)} (${copyOptions(layout)})`,
+  );
+  const written = reports.filter(({ count }) => count > 0n);
+  await Promise.all(written.map(({ filename }) => rename(filename, localPath(folder, filename))));
+
+  const files = written.map((each) => dataFileOf(each, layout));
+  return {
+    files,
+    rows: written.reduce((total, { count }) => total + Number(count), 0),
+    sql: scanFilesSql({ files, locate: ({ path }) => localPath(folder, path), columns, partitionBy }),
+    folder,
+  };
+}
+
+/** Readers see nothing of the files until a commit adds them. */
+export async function uploadFiles(store: ObjectStore, tableUrl: string, staged: StagedFiles): Promise<void> {
+  await pLimit(4).map(staged.files, (file) =>
+    store.upload(fileUrl(tableUrl, file), localPath(staged.folder, file.path)),
+  );
+}
+
+/** File names are unique, so staged files need no partition folders. */
+function localPath(folder: string, path: string): string {
+  return join(folder, basename(path));
+}
+
+/** A file must have the table's exact types, and DuckDB widens the results of arithmetic. */
+function typedSql({ columns, partitionBy = [] }: TableLayout, query: string): string {
+  const outputs = columns.map(({ name, type }) => {
+    const value = `cast(${identifier(name)} as ${sqlTypeOf(type)})`;
+    // Delta cannot tell an empty partition value from NULL.
+    const isTextPartition = type === 'string' && partitionBy.includes(name);
+    return `${isTextPartition ? `nullif(${value}, '')` : value} as ${identifier(name)}`;
+  });
+  return `select ${outputs.join(', ')} from (\n${query}\n)`;
+}
+
+function copyOptions({ partitionBy = [] }: TableLayout): string {
+  // DuckDB splits by partition or by size, but not by both.
+  const split =
+    partitionBy.length > 0
+      ? `partition_by (${partitionBy.map(identifier).join(', ')})`
+      : `file_size_bytes '128MB'`;
+  return `format parquet, compression snappy, filename_pattern 'part-{uuid}', return_stats, ${split}`;
+}

@@ -1,0 +1,107 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Engine } from '../engine/engine.ts';
+import { messageOf, RefusalError } from '../errors.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+import type { Commit } from './actions.ts';
+import { type Changes, changesBetween } from './changes.ts';
+import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.ts';
+import { assertNoConflict, assertValidRequest, buildCommit, type CommitRequest } from './commit.ts';
+import { CommitConflictError, HistoryGoneError } from './errors.ts';
+import { DeltaLog } from './log.ts';
+import { anyVacuumed } from './retention.ts';
+import { replay, type Snapshot } from './snapshot.ts';
+import { SnapshotLoader } from './snapshot-loader.ts';
+
+export type { Changes, CommitRequest };
+export { CommitConflictError, HistoryGoneError };
+
+export interface TableDependencies {
+  store: ObjectStore;
+  engine: Engine;
+  /** Hears of faults that fail nothing, such as a checkpoint that could not be written. */
+  warn?: (message: string) => void;
+}
+
+const MAX_LOST_RACES = 100;
+
+/** A Delta table on S3. Keep one per table: it caches the log. Any number of calls may run at once. */
+export class DeltaTable {
+  readonly url: string;
+  readonly log: DeltaLog;
+  private readonly snapshots: SnapshotLoader;
+
+  constructor(
+    url: string,
+    readonly deps: TableDependencies,
+  ) {
+    this.url = url.replace(/\/+$/, '');
+    this.log = new DeltaLog(this.url, deps.store);
+    this.snapshots = new SnapshotLoader(this.url, this.log, deps);
+  }
+
+  snapshot(version?: number): Promise<Snapshot> {
+    return version === undefined ? this.snapshots.newest() : this.snapshots.at(version);
+  }
+
+  /** The files whose rows came and went after one version, up to another. Compaction is no change. */
+  async changes(after: number, upTo: number): Promise<Changes> {
+    if (after > upTo) {
+      throw new RefusalError(
+        `A reader of ${this.url} is at version ${after}, past ${upTo}. Read the table in full instead.`,
+      );
+    }
+    if (after === upTo) return { added: [], removed: [] };
+    const before = await this.snapshot(after);
+    const target = await this.snapshot(upTo);
+    const changes =
+      after === -1
+        ? { added: [...target.files], removed: [] }
+        : changesBetween(before, target, await this.log.readRange(after, upTo));
+    if (anyVacuumed(await this.snapshot(), [...changes.added, ...changes.removed])) {
+      throw new HistoryGoneError(this.url, after === -1 ? upTo : after);
+    }
+    return changes;
+  }
+
+  /** Commits atomically and once, and returns the table at the version that it wrote. */
+  async commit(request: CommitRequest): Promise<Snapshot> {
+    assertValidRequest(request);
+    for (let lost = 0; lost < MAX_LOST_RACES; lost++) {
+      // Looking first also stops a very late writer from filling a version that clean-up has freed.
+      const newest = await this.snapshot();
+      assertNoConflict(request, newest, await this.rivals(request.base, newest));
+      const commit = buildCommit(request, newest);
+      if (await this.log.append(commit, request.signal)) {
+        const written = this.snapshots.remember(replay(newest, [commit]));
+        await this.checkpointIfDue(written);
+        return written;
+      }
+      await sleep(Math.random() * Math.min(lost, 20) * 5);
+    }
+    throw new CommitConflictError(this.url, `other writers got in first ${MAX_LOST_RACES} times in a row`);
+  }
+
+  /** Writes a checkpoint of the newest version now. */
+  async checkpoint(): Promise<void> {
+    await writeCheckpoint(await this.snapshot(), this.deps);
+  }
+
+  private async rivals(base: Snapshot, newest: Snapshot): Promise<Commit[]> {
+    try {
+      return await this.log.readRange(base.version, newest.version);
+    } catch (error) {
+      if (!(error instanceof HistoryGoneError)) throw error;
+      throw new CommitConflictError(this.url, `the log since version ${base.version} has been cleaned up`);
+    }
+  }
+
+  private async checkpointIfDue(snapshot: Snapshot): Promise<void> {
+    if (snapshot.version === 0 || snapshot.version % CHECKPOINT_INTERVAL !== 0) return;
+    try {
+      await writeCheckpoint(snapshot, this.deps);
+    } catch (error) {
+      // The commit stands. Reporting a failure would invite the caller to repeat it.
+      this.deps.warn?.(`Version ${snapshot.version} of ${this.url} got no checkpoint: ${messageOf(error)}`);
+    }
+  }
+}
