@@ -1,0 +1,69 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Pids are reused, so a pid that was written down counts only together with its start time. */
+export interface ProcessIdentity {
+  pid: number;
+  started: string;
+}
+
+function startTimeFromProc(pid: number): string | undefined {
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
+    // Fields 3 and 22 of proc_pid_stat(5). The name before them may hold spaces and brackets.
+    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').slice(0, 8);
+    return fields[0] === 'Z' ? undefined : `${boot}.${fields[19]!}`;
+  } catch {
+    return undefined;
+  }
+}
+
+function startTimeFromPs(pid: number): string | undefined {
+  const { stdout } = spawnSync('/bin/ps', ['-o', 'state=,lstart=', '-p', String(pid)], {
+    encoding: 'utf8',
+    env: { LC_ALL: 'C', TZ: 'UTC' },
+  });
+  const [state, ...time] = stdout.trim().split(/[\s:]+/);
+  return !state || state.startsWith('Z') ? undefined : time.join('.');
+}
+
+/** Undefined once the process has ended, even if its parent has not collected it yet. */
+export function identify(pid: number): ProcessIdentity | undefined {
+  const started = process.platform === 'linux' ? startTimeFromProc(pid) : startTimeFromPs(pid);
+  return started === undefined ? undefined : { pid, started };
+}
+
+export function isAlive({ pid, started }: ProcessIdentity): boolean {
+  return identify(pid)?.started === started;
+}
+
+/** Whether the process ended in time. */
+export async function waitForEnd(target: ProcessIdentity, timeoutMs: number): Promise<boolean> {
+  const deadline = performance.now() + timeoutMs;
+  while (isAlive(target)) {
+    if (performance.now() > deadline) return false;
+    await sleep(15);
+  }
+  return true;
+}
+
+/** A negative pid means a whole group. A target that is already gone is no error. */
+export function sendSignal(pid: number, signal: NodeJS.Signals): void {
+  try {
+    process.kill(pid, signal);
+  } catch (error) {
+    // macOS answers EPERM for a group with only zombies left.
+    if (!['ESRCH', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '')) throw error;
+  }
+}
+
+/** Ends a group's leader and all that it started: SIGTERM, then SIGKILL for whatever is left. */
+export async function endGroup(leader: ProcessIdentity, graceMs: number): Promise<void> {
+  if (!isAlive(leader)) return;
+  sendSignal(-leader.pid, 'SIGTERM');
+  await waitForEnd(leader, graceMs);
+  sendSignal(-leader.pid, 'SIGKILL');
+  await waitForEnd(leader, 5_000);
+}

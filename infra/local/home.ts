@@ -1,0 +1,110 @@
+// Who runs a home: its lock, and the list of processes that lets others report on them or end them.
+import { chmodSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { RefusalError } from '../../activities/errors.ts';
+import { lockHolder, type Release, tryLock } from '../../activities/hosts/lock.ts';
+import {
+  endGroup,
+  identify,
+  isAlive,
+  type ProcessIdentity,
+  sendSignal,
+  waitForEnd,
+} from '../../activities/hosts/processes.ts';
+import type { ServiceState, ServiceStatus } from '../../activities/hosts/supervisor.ts';
+import { privateFile } from './private-file.ts';
+
+const STOP_TIMEOUT_MS = 30_000;
+const ORPHAN_GRACE_MS = 2_000;
+
+export interface RunningStack {
+  pid: number;
+  services: { name: string; pid?: number; state: ServiceState; restarts: number; log: string }[];
+}
+
+export class HomeInUseError extends RefusalError {
+  constructor(home: string, pid?: number) {
+    super(
+      `fraudlake is already running in ${home}${pid ? ` (process ${pid})` : ''}. ` +
+        'Stop it with `fraudlake down`, or set FRAUDLAKE_HOME to another folder.',
+    );
+  }
+}
+
+const processList = privateFile<{ owner: ProcessIdentity; services: Record<string, ServiceStatus> }>(
+  'processes.json',
+);
+const lockOf = (home: string): string => join(home, 'lock');
+
+export const logOf = (home: string, service: string): string => join(home, 'logs', `${service}.log`);
+
+function createHome(home: string): void {
+  try {
+    const isNew = mkdirSync(home, { recursive: true }) !== undefined;
+    chmodSync(home, 0o700);
+    mkdirSync(join(home, 'logs'), { recursive: true });
+    // The default home is inside the user's project, and holds secrets.
+    if (isNew) writeFileSync(join(home, '.gitignore'), '*\n');
+  } catch (cause) {
+    throw new RefusalError(`${home} cannot be written. Set FRAUDLAKE_HOME to another folder.`, { cause });
+  }
+}
+
+/** Ends what a killed run left behind, and says whether there was any. Needs the lock. */
+async function reapOrphans(home: string): Promise<boolean> {
+  const services = Object.values(processList.read(home)?.services ?? {});
+  const orphans = services.flatMap(({ process }) => process ?? []).filter(isAlive);
+  await Promise.all(orphans.map((orphan) => endGroup(orphan, ORPHAN_GRACE_MS)));
+  rmSync(processList.path(home), { force: true });
+  return orphans.length > 0;
+}
+
+/** Makes this process the one that runs the home. */
+export async function claimHome(home: string): Promise<Release> {
+  createHome(home);
+  const unlock = tryLock(lockOf(home));
+  if (!unlock) throw new HomeInUseError(home, lockHolder(lockOf(home))?.pid);
+  await reapOrphans(home).catch((error: unknown) => {
+    unlock();
+    throw error;
+  });
+  return () => {
+    rmSync(processList.path(home), { force: true });
+    unlock();
+  };
+}
+
+export function recordServices(home: string, services: Record<string, ServiceStatus>): void {
+  processList.write(home, { owner: identify(process.pid)!, services });
+}
+
+/** Undefined unless the process that runs the home is alive. */
+export function readRunningStack(home: string): RunningStack | undefined {
+  const list = processList.read(home);
+  if (!list || !isAlive(list.owner)) return undefined;
+  const services = Object.entries(list.services).map(([name, { process, state, restarts }]) => ({
+    name,
+    pid: process?.pid,
+    state,
+    restarts,
+    log: logOf(home, name),
+  }));
+  return { pid: list.owner.pid, services };
+}
+
+/** Stops whatever runs in the home, from any process. False if nothing did. */
+export async function stopHome(home: string): Promise<boolean> {
+  if (!existsSync(lockOf(home))) return false;
+  const owner = lockHolder(lockOf(home));
+  if (owner) {
+    sendSignal(owner.pid, 'SIGTERM');
+    if (!(await waitForEnd(owner, STOP_TIMEOUT_MS))) {
+      sendSignal(owner.pid, 'SIGKILL');
+      await waitForEnd(owner, STOP_TIMEOUT_MS);
+    }
+  }
+  // If the lock is taken again, a new run has begun, and it reaps for itself.
+  const unlock = tryLock(lockOf(home));
+  const hadOrphans = unlock !== undefined && (await reapOrphans(home).finally(unlock));
+  return owner !== undefined || hadOrphans;
+}

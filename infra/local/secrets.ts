@@ -1,0 +1,35 @@
+import { randomBytes } from 'node:crypto';
+import { RefusalError } from '../../activities/errors.ts';
+import type { S3Credentials } from '../../activities/storage/object-store.ts';
+import type { Settings } from '../settings.ts';
+import { privateFile } from './private-file.ts';
+
+export interface Secrets {
+  s3: S3Credentials;
+  /** Signs the tokens between SeaweedFS's own parts. */
+  storeSigningKey: string;
+  /** Absent if the user brought their own, which is never written down. */
+  cardSecret?: string;
+}
+
+export const secretsFile = privateFile<Secrets>('secrets.json');
+
+const randomText = (bytes: number): string => randomBytes(bytes).toString('hex');
+
+/** The home's secrets, made on the first call. */
+export function ensureSecrets({ home, cardSecret }: Settings): Secrets {
+  const known = secretsFile.read(home);
+  if (known && !known.cardSecret && !cardSecret) {
+    throw new RefusalError(
+      'This home was made with your own FRAUDLAKE_CARD_SECRET. Set it again: a new one would change every customer key.',
+    );
+  }
+  if (known) return known;
+  const secrets = {
+    s3: { accessKeyId: randomText(10), secretAccessKey: randomText(20) },
+    storeSigningKey: randomText(32),
+    cardSecret: cardSecret ? undefined : randomText(32),
+  };
+  secretsFile.write(home, secrets);
+  return secrets;
+}

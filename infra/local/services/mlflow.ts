@@ -1,0 +1,64 @@
+import { httpProbe } from '../../../activities/hosts/probes.ts';
+import type { S3Settings } from '../../../activities/storage/object-store.ts';
+import type { Environment } from '../../settings.ts';
+import { without } from '../environment.ts';
+import { hostAndPort, httpUrl, LOOPBACK } from '../network.ts';
+import type { LocalService } from './service.ts';
+
+/** What boto3 needs. Without keys of ours, the user's profiles and roles apply. */
+function withS3Access(environment: Environment, { endpoint, region, credentials }: S3Settings): Environment {
+  const place = { MLFLOW_S3_ENDPOINT_URL: endpoint, AWS_DEFAULT_REGION: region };
+  if (!credentials) return { ...environment, ...place };
+  return {
+    ...without(environment, /^AWS_(?!CA_BUNDLE)/),
+    ...place,
+    AWS_ACCESS_KEY_ID: credentials.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: credentials.secretAccessKey,
+    AWS_SESSION_TOKEN: credentials.sessionToken,
+    AWS_CONFIG_FILE: '/dev/null',
+    AWS_EC2_METADATA_DISABLED: 'true',
+  };
+}
+
+export const mlflow: LocalService = {
+  name: 'mlflow',
+  unprotected: true,
+  async plan({ settings, bind, host, port }) {
+    const http = await port('http', 5000);
+    const uri = httpUrl(host, http);
+    const names = [...new Set([host, LOOPBACK, 'localhost'])];
+    const inherited = without(settings.environment, /^(_?MLFLOW_|OTEL_|UVICORN_|PYTHON(PATH|HOME)$)/);
+    return {
+      provides: { mlflow: { uri } },
+      launch: async ({ tool, endpoints }) => ({
+        command: await tool('mlflow'),
+        args: [
+          'server',
+          `--host=${bind}`,
+          `--port=${http}`,
+          '--workers=1',
+          '--backend-store-uri=sqlite:///mlflow.db',
+          `--artifacts-destination=${endpoints.lake}/models`,
+          // By default it refuses host names and public addresses.
+          ...(bind === LOOPBACK
+            ? []
+            : [
+                `--allowed-hosts=${names.map((name) => hostAndPort(name, http)).join(',')}`,
+                `--cors-allowed-origins=${uri}`,
+              ]),
+        ],
+        env: {
+          ...withS3Access(inherited, endpoints.s3),
+          no_proxy: [...names, inherited.no_proxy ?? inherited.NO_PROXY].filter(Boolean).join(','),
+          MLFLOW_DISABLE_TELEMETRY: 'true',
+          MLFLOW_MODEL_CATALOG_URI: '',
+          MLFLOW_SERVER_ENABLE_JOB_EXECUTION: 'false',
+        },
+        // Unlike /health, this needs the database.
+        ready: httpProbe(`${uri}/api/2.0/mlflow/registered-models/search?max_results=1`),
+        readyTimeoutMs: 300_000,
+        stopGraceMs: 2_000,
+      }),
+    };
+  },
+};

@@ -1,0 +1,38 @@
+import type { ServiceSpec } from '../../../activities/hosts/service-process.ts';
+import type { Endpoints, Servers } from '../../endpoints.ts';
+import type { Settings } from '../../settings.ts';
+import type { Network } from '../network.ts';
+import type { Secrets } from '../secrets.ts';
+import type { ToolName } from '../tools.ts';
+
+export interface PlanContext extends Network {
+  settings: Settings;
+  secrets: Secrets;
+  /** Reserves a port: the one that this home had under that name, else `usual`, else any. */
+  port: (name: string, usual?: number) => Promise<number>;
+}
+
+export interface LaunchContext {
+  endpoints: Endpoints;
+  tool: (name: ToolName) => Promise<string>;
+  /** Registers something to close when the stack stops. */
+  atStop: (close: () => void) => void;
+}
+
+export interface ServicePlan {
+  /** How clients reach it. */
+  provides?: Partial<Servers>;
+  /** Installs what it needs, and says how to run it. Without a `cwd` it runs in `<home>/<name>`. */
+  launch: (context: LaunchContext) => Promise<Omit<ServiceSpec, 'name' | 'log'>>;
+}
+
+/** A service that a home can run. */
+export interface LocalService {
+  name: string;
+  /** Services that are ready before this one starts, and that outlive it. */
+  after?: readonly string[];
+  /** Whether anyone who can reach it can use it. */
+  unprotected?: boolean;
+  /** Picks its ports. Starts nothing. */
+  plan: (context: PlanContext) => ServicePlan | Promise<ServicePlan>;
+}

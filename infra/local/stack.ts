@@ -1,0 +1,148 @@
+import { setMaxListeners } from 'node:events';
+import { join } from 'node:path';
+import { FraudlakeError, messageOf, RefusalError } from '../../activities/errors.ts';
+import { PortReservations } from '../../activities/hosts/ports.ts';
+import { type ServiceStatus, Supervisor } from '../../activities/hosts/supervisor.ts';
+import type { Endpoints } from '../endpoints.ts';
+import type { Settings } from '../settings.ts';
+import { startIn } from './data-folder.ts';
+import { claimHome, logOf, recordServices } from './home.ts';
+import { networkFor } from './network.ts';
+import { type PlannedService, planStack, type StackPlan } from './plan.ts';
+import { mlflow } from './services/mlflow.ts';
+import { s3 } from './services/s3.ts';
+import { temporal } from './services/temporal.ts';
+import { worker, type WorkerCommand } from './services/worker.ts';
+import { toolPath } from './tools.ts';
+
+const SERVERS = [temporal, s3, mlflow];
+
+export interface StackOptions {
+  /** The address to bind and advertise instead of loopback. */
+  listen?: string;
+  /** Without it the stack has no worker. */
+  worker?: WorkerCommand;
+  onProgress?: (text: string) => void;
+}
+
+/** The services that one home runs itself. */
+export class LocalStack {
+  readonly endpoints: Endpoints;
+  readonly services: readonly string[];
+  /** The services that have no login. */
+  readonly unprotected: string[];
+
+  private readonly statuses: Record<string, ServiceStatus> = {};
+  private readonly starts = new Map<string, Promise<void>>();
+  private readonly supervisors = new Map<string, Supervisor>();
+  private readonly stops = new Map<string, Promise<void>>();
+  private readonly stopping = new AbortController();
+  private stopped?: Promise<void>;
+
+  private constructor(
+    private readonly settings: Settings,
+    private readonly plan: StackPlan,
+    private readonly cleanUps: (() => void)[],
+    private readonly onProgress?: (text: string) => void,
+  ) {
+    this.endpoints = plan.endpoints;
+    this.services = plan.services.map(({ name }) => name);
+    this.unprotected = plan.services.filter(({ unprotected }) => unprotected).map(({ name }) => name);
+    for (const name of this.services) this.statuses[name] = { state: 'starting', restarts: 0 };
+    recordServices(settings.home, this.statuses);
+    setMaxListeners(0, this.stopping.signal);
+  }
+
+  /** Takes the home, picks ports and records the endpoints. Starts nothing. */
+  static async open(settings: Settings, options: StackOptions = {}): Promise<LocalStack> {
+    const ports = new PortReservations();
+    const cleanUps = [() => ports.release(), await claimHome(settings.home)];
+    try {
+      const candidates = options.worker ? [...SERVERS, worker(options.worker)] : SERVERS;
+      const plan = await planStack(settings, candidates, networkFor(options.listen), ports);
+      return new LocalStack(settings, plan, cleanUps, options.onProgress);
+    } catch (error) {
+      for (const cleanUp of cleanUps) cleanUp();
+      throw error;
+    }
+  }
+
+  /** Resolves once the service is ready; from then on it is restarted if it dies. Safe to repeat. */
+  async start(name: string): Promise<void> {
+    this.stopping.signal.throwIfAborted();
+    const service = this.plan.services.find((candidate) => candidate.name === name);
+    if (!service) {
+      throw new RefusalError(
+        `This home runs no "${name}". It runs: ${this.services.join(', ') || 'nothing'}.`,
+      );
+    }
+    if (!this.starts.has(name)) this.starts.set(name, this.launch(service));
+    try {
+      await this.starts.get(name);
+    } catch (error) {
+      this.stopping.signal.throwIfAborted();
+      this.starts.delete(name);
+      this.update(name, { state: 'failed', restarts: 0 });
+      throw error;
+    }
+  }
+
+  /** Stops everything, also installs and starts that are under way, and gives up the home. */
+  stop(): Promise<void> {
+    return (this.stopped ??= this.shutDown());
+  }
+
+  private async launch({ name, after = [], launch }: PlannedService): Promise<void> {
+    const { settings, endpoints, onProgress } = this;
+    const { signal } = this.stopping;
+    const needed = after.filter((other) => this.services.includes(other));
+    const [spec] = await Promise.all([
+      launch({
+        endpoints,
+        tool: (tool) => toolPath(tool, settings, onProgress, signal),
+        atStop: (close) => this.cleanUps.unshift(close),
+      }),
+      ...needed.map((other) => this.start(other)),
+    ]);
+    signal.throwIfAborted();
+
+    const folder = join(settings.home, name);
+    const supervisor = new Supervisor(
+      { cwd: folder, ...spec, name, log: logOf(settings.home, name) },
+      { onChange: (status) => this.update(name, status), onReport: onProgress },
+    );
+    this.supervisors.set(name, supervisor);
+    await (spec.cwd ? supervisor.start() : startIn(folder, () => supervisor.start()));
+  }
+
+  private async shutDown(): Promise<void> {
+    this.stopping.abort(new FraudlakeError('The local stack was stopped.'));
+    await Promise.all(this.services.map((name) => this.stopService(name)));
+    await Promise.allSettled(this.starts.values());
+    for (const cleanUp of this.cleanUps) cleanUp();
+  }
+
+  /** The worker goes first, since it needs every server to wind down; the others follow their dependants. */
+  private stopService(name: string): Promise<void> {
+    if (!this.stops.has(name)) {
+      const dependants = this.plan.services.filter(
+        (other) => other.name !== name && (other.name === 'worker' || other.after?.includes(name)),
+      );
+      const waiting = Promise.all(dependants.map((other) => this.stopService(other.name)));
+      this.stops.set(
+        name,
+        waiting.then(() => this.supervisors.get(name)?.stop()),
+      );
+    }
+    return this.stops.get(name)!;
+  }
+
+  private update(name: string, status: ServiceStatus): void {
+    this.statuses[name] = status;
+    try {
+      recordServices(this.settings.home, this.statuses);
+    } catch (error) {
+      this.onProgress?.(`The state of ${name} could not be recorded: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import { RefusalError } from '../../activities/errors.ts';
+import { type Settings, settingsSchema, sources } from '../settings.ts';
+import { installed, type PackageGroup } from './install/installer.ts';
+import { findProgram } from './install/programs.ts';
+import { checkOpenMp } from './install/python.ts';
+import { requirementsOf } from './install/requirements.ts';
+
+export type ToolName =
+  | 'temporal'
+  | 'weed'
+  | 'mlflow'
+  | 'httpfsExtension'
+  | 'deltaExtension'
+  | 'lightgbmLibrary'
+  /** For tests: a Python with the independent readers. */
+  | 'python';
+
+interface Tool extends PackageGroup {
+  /** Present for programs, which the user may have already. */
+  setting?: 'temporalProgram' | 'weedProgram' | 'mlflowProgram';
+}
+
+function duckdbExtension(name: string): Tool {
+  const version = requirementsOf(name)[0]!.split('==')[1]!;
+  const file = `duckdb_extension_${name}/extensions/v${version}/${name}.duckdb_extension`;
+  return { name, layout: 'unpacked', file };
+}
+
+const TOOLS: Record<ToolName, Tool> = {
+  temporal: { name: 'temporal', layout: 'unpacked', file: 'bin/temporal', setting: 'temporalProgram' },
+  weed: { name: 'seaweedfs', layout: 'unpacked', file: 'bin/weed', setting: 'weedProgram' },
+  mlflow: { name: 'mlflow', layout: 'venv', file: 'bin/mlflow', setting: 'mlflowProgram' },
+  httpfsExtension: duckdbExtension('httpfs'),
+  deltaExtension: duckdbExtension('delta'),
+  lightgbmLibrary: {
+    name: 'lightgbm',
+    layout: 'unpacked',
+    file: `lightgbm/lib/lib_lightgbm.${process.platform === 'darwin' ? 'dylib' : 'so'}`,
+    check: checkOpenMp,
+  },
+  python: { name: 'readers', layout: 'venv', file: 'bin/python' },
+};
+
+function usersProgram(name: ToolName, settings: Settings): string | undefined {
+  const { setting } = TOOLS[name];
+  if (!setting) return undefined;
+  const chosen = settings[setting];
+  const program = findProgram(chosen ?? name, settings.environment);
+  if (chosen && !program) {
+    const { env } = sources.get(settingsSchema.shape[setting])!;
+    throw new RefusalError(`${env} names "${chosen}", which is no program. Correct it, or unset it.`);
+  }
+  return program;
+}
+
+/** Where a tool is: by its setting, else on PATH, else in the cache, where it is installed on first use. */
+export async function toolPath(
+  name: ToolName,
+  settings: Settings,
+  onProgress?: (text: string) => void,
+  signal?: AbortSignal,
+): Promise<string> {
+  return usersProgram(name, settings) ?? installed(TOOLS[name], settings, onProgress, signal);
+}

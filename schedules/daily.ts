@@ -1,0 +1,91 @@
+// Temporal's own time zones skip a daily run when the clocks go forward over it, and repeat it when they
+// go back (https://github.com/temporalio/temporal/issues/8205). So we work out each date's one instant
+// ourselves, and give Temporal those in UTC.
+import { type CalendarSpecDescription, MONTHS, type Range } from '@temporalio/client';
+
+const DAY_MS = 86_400_000;
+/** Each reconcile renews them. Past these years the job still runs daily, at a fixed offset. */
+const EXACT_YEARS = 10;
+/** The last year that Temporal accepts. */
+const LAST_YEAR = 2100;
+
+/** Maps an instant to what the zone's clocks show then, both as milliseconds since 1970. */
+type Clock = (instant: number) => number;
+
+function clockIn(timeZone: string): Clock {
+  const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
+  return (instant) => {
+    const [, sign, hours = 0, minutes = 0] = /GMT([+-])(\d+):(\d+)/.exec(format.format(instant)) ?? [];
+    return instant + (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
+  };
+}
+
+/** A time that occurs twice means the first. One that is skipped moves with the clocks, within its date. */
+function instantOf(wallTime: number, clock: Clock): number {
+  const byOffsetAt = (instant: number): number => wallTime - (clock(instant) - instant);
+  const [before, after] = [byOffsetAt(wallTime - DAY_MS), byOffsetAt(wallTime + DAY_MS)];
+  if (before === after || clock(before) === wallTime) return before;
+  if (clock(after) === wallTime) return after;
+  return Math.floor(clock(before) / DAY_MS) === Math.floor(wallTime / DAY_MS) ? before : after;
+}
+
+const range = <Unit>(start: Unit, end: Unit = start): Range<Unit> => ({ start, end, step: 1 });
+
+function everyDayAt(run: Date): CalendarSpecDescription {
+  return {
+    second: [range(0)],
+    minute: [range(run.getUTCMinutes())],
+    hour: [range(run.getUTCHours())],
+    dayOfMonth: [range(1, 31)],
+    month: [range('JANUARY', 'DECEMBER')],
+    year: [],
+    dayOfWeek: [range('SUNDAY', 'SATURDAY')],
+  };
+}
+
+/** Splits a list wherever the key changes. */
+function stretches<Item>(items: readonly Item[], keyOf: (item: Item) => string): Item[][] {
+  const result: Item[][] = [];
+  for (const item of items) {
+    const current = result.at(-1);
+    if (current && keyOf(current[0]!) === keyOf(item)) current.push(item);
+    else result.push([item]);
+  }
+  return result;
+}
+
+const timeOfDay = (run: Date): number => run.getTime() % DAY_MS;
+
+/** One calendar for each month's runs at one time of day, then one for neighbours that differ only in month. */
+function calendarsOf(runs: readonly Date[]): CalendarSpecDescription[] {
+  const monthly = stretches(runs, (run) => `${run.getUTCMonth()} ${timeOfDay(run)}`).map((days) => {
+    const [first, last] = [days[0]!, days.at(-1)!];
+    const endsMonth = new Date(last.getTime() + DAY_MS).getUTCDate() === 1;
+    return {
+      ...everyDayAt(first),
+      dayOfMonth: [range(first.getUTCDate(), endsMonth ? 31 : last.getUTCDate())],
+      month: [range(MONTHS[first.getUTCMonth()]!)],
+      year: [range(first.getUTCFullYear())],
+    };
+  });
+  return stretches(monthly, (calendar) => JSON.stringify({ ...calendar, month: [] })).map((months) => ({
+    ...months[0]!,
+    month: [range(months[0]!.month[0]!.start, months.at(-1)!.month[0]!.end)],
+  }));
+}
+
+/** UTC calendars that match once on every date in `timeZone`, at `time` (HH:MM), from this year on. */
+export function dailyCalendars(time: string, timeZone: string, now: Date): CalendarSpecDescription[] {
+  const clock = clockIn(timeZone);
+  const firstYear = now.getUTCFullYear();
+  const end = Date.UTC(firstYear + EXACT_YEARS, 0);
+  const runs: Date[] = [];
+  for (let wallTime = Date.parse(`${firstYear - 1}-12-31T${time}Z`); ; wallTime += DAY_MS) {
+    const instant = instantOf(wallTime, clock);
+    if (instant >= end) break;
+    runs.push(new Date(instant));
+  }
+  const last = runs.at(-1)!;
+  if (runs.every((run) => timeOfDay(run) === timeOfDay(last))) return [everyDayAt(last)];
+  return [...calendarsOf(runs), { ...everyDayAt(last), year: [range(firstYear + EXACT_YEARS, LAST_YEAR)] }];
+}

@@ -1,0 +1,72 @@
+import type { ScheduleDescription, ScheduleSpecDescription } from '@temporalio/client';
+import { ms } from 'ms';
+import type { Settings } from '../infra/settings.ts';
+import { PIPELINE_QUEUE, RUN_TIMEOUT } from '../workflows/contracts.ts';
+import { dailyCalendars } from './daily.ts';
+
+const SHORTEST_CATCH_UP_MS = 10_000;
+/** A machine that was off at the hour makes up for that one run, and never for several. */
+const DAILY_CATCH_UP_MS = 22 * 3_600_000;
+
+/** In the form in which Temporal describes a schedule, so that the two can be compared. */
+export interface ScheduleDefinition {
+  id: string;
+  spec: Pick<ScheduleSpecDescription, 'calendars' | 'intervals'>;
+  action: ScheduleDescription['action'];
+  policies: ScheduleDescription['policies'];
+}
+
+type Timing = Pick<ScheduleDefinition, 'spec'> & { catchupWindow: number };
+
+function every(seconds: number): Timing {
+  return {
+    spec: { intervals: [{ every: seconds * 1000, offset: 0 }] },
+    catchupWindow: Math.max(seconds * 1000, SHORTEST_CATCH_UP_MS),
+  };
+}
+
+function daily(time: string, timeZone: string, now: Date): Timing {
+  const comment = `daily at ${time} ${timeZone}`;
+  return {
+    spec: { calendars: dailyCalendars(time, timeZone, now).map((calendar) => ({ ...calendar, comment })) },
+    catchupWindow: DAILY_CATCH_UP_MS,
+  };
+}
+
+function define(
+  workflowType: 'refresh' | 'retrain',
+  pipeline: string,
+  { spec, catchupWindow }: Timing,
+  staticSummary: string,
+): ScheduleDefinition {
+  const id = `${workflowType}-${pipeline}`;
+  return {
+    id,
+    spec,
+    action: {
+      type: 'startWorkflow',
+      workflowType,
+      // Temporal appends each run's scheduled time.
+      workflowId: id,
+      args: [{ pipeline }],
+      taskQueue: PIPELINE_QUEUE,
+      // Under SKIP, a run that hung would silence its schedule for good.
+      workflowExecutionTimeout: ms(RUN_TIMEOUT[workflowType]),
+      staticSummary,
+    },
+    policies: { overlap: 'SKIP', catchupWindow, pauseOnFailure: false },
+  };
+}
+
+export function scheduleDefinitions(
+  settings: Pick<Settings, 'refreshSeconds' | 'retrainAt' | 'timeZone'>,
+  pipelines: readonly string[],
+  now = new Date(),
+): ScheduleDefinition[] {
+  const often = every(settings.refreshSeconds);
+  const nightly = daily(settings.retrainAt, settings.timeZone, now);
+  return pipelines.flatMap((pipeline) => [
+    define('refresh', pipeline, often, `Refresh silver and gold of ${pipeline}`),
+    define('retrain', pipeline, nightly, `Retrain the model of ${pipeline}`),
+  ]);
+}
