@@ -34,13 +34,17 @@ export interface FittedModel {
   score: (matrix: Matrix) => Promise<Float64Array>;
 }
 
+/** On fewer rows, a split takes less time than waking another thread. */
+const PARALLEL_FROM_ROWS = 50_000;
+
 const TREE_DEFAULTS = {
   boosting: () => ({
-    trees: 300,
+    trees: 150,
     parameters: {
       objective: 'binary',
-      learning_rate: 0.07,
-      num_leaves: 48,
+      learning_rate: 0.14,
+      num_leaves: 31,
+      max_bin: 127,
       feature_fraction: 0.8,
       // With so few positives, an unbounded step on a nearly pure leaf wrecks the trees after it.
       lambda_l2: 5,
@@ -61,7 +65,9 @@ const TREE_DEFAULTS = {
       bagging_freq: 1,
       feature_fraction_bynode: 1 / Math.sqrt(features),
       max_depth: 30,
+      // More leaves or bins cost time in proportion, and detect no better.
       num_leaves: 255,
+      max_bin: 63,
       min_data_in_leaf: 1,
       min_gain_to_split: 1e-6,
     },
@@ -96,7 +102,7 @@ async function fitTrees(
     trees,
     parameters,
     categorical: recipe.categorical,
-    threads,
+    threads: matrix.rows < PARALLEL_FROM_ROWS ? 1 : threads,
     signal,
     onTree: (done) => onProgress?.(`tree ${done} of ${trees}`),
   });
@@ -104,7 +110,7 @@ async function fitTrees(
   return {
     modelText,
     parameters: { trees, ...parameters },
-    weights: gainByFeature(modelText),
+    weights: await gainByFeature(modelText),
     // Loaded from the text, so that the model judged is the model shipped.
     async score(rows) {
       const booster = await lightgbm.load(modelText);

@@ -24,13 +24,8 @@ export interface Examples {
 export const SEED = 42;
 const SLICE_ROWS = 65_536;
 
-export async function rowsWhere(dataset: Dataset, test: (row: number) => boolean): Promise<Uint32Array> {
-  const rows = new Uint32Array(dataset.matrix.rows);
-  let count = 0;
-  await inSlices(rows.length, SLICE_ROWS, (from, to) => {
-    for (let row = from; row < to; row++) if (test(row)) rows[count++] = row;
-  });
-  return rows.slice(0, count);
+export function rowsWhere(dataset: Dataset, test: (row: number) => boolean): Promise<Uint32Array> {
+  return indexesWhere(dataset.matrix.rows, test);
 }
 
 export function valuesOf({ matrix }: Dataset, feature: string): (row: number) => number {
@@ -49,15 +44,22 @@ export async function examples(
 }
 
 /** The frauds among `rows` and as many of the genuine ones, in a random order that is always the same. */
-export function balanced({ labels }: Dataset, rows: Uint32Array): Uint32Array {
+export async function balanced({ labels }: Dataset, rows: Uint32Array): Promise<Uint32Array> {
+  const labelled = async (label: number): Promise<Uint32Array> =>
+    (await indexesWhere(rows.length, (i) => labels[rows[i]!] === label)).map((i) => rows[i]!);
   const random = seededRandom(SEED);
-  const frauds = rows.filter((row) => labels[row] === 1);
-  const genuine = draw(
-    rows.filter((row) => labels[row] === 0),
-    frauds.length,
-    random,
-  );
+  const frauds = await labelled(1);
+  const genuine = draw(await labelled(0), frauds.length, random);
   return draw(Uint32Array.from([...frauds, ...genuine]), Infinity, random);
+}
+
+async function indexesWhere(length: number, test: (index: number) => boolean): Promise<Uint32Array> {
+  const indexes = new Uint32Array(length);
+  let count = 0;
+  await inSlices(length, SLICE_ROWS, (from, to) => {
+    for (let index = from; index < to; index++) if (test(index)) indexes[count++] = index;
+  });
+  return indexes.slice(0, count);
 }
 
 /** The first `count` steps of a Fisher-Yates shuffle, in place. */

@@ -2,8 +2,16 @@
 import { RefusalError } from '../errors.ts';
 import { inSlices } from './slices.ts';
 
+const NEXT_TREE = '\nTree=';
 const END_OF_TREES = '\nend of trees';
 const CATEGORICAL_SPLIT = 1;
+const SLICE_TREES = 10;
+
+interface Sections {
+  header: string;
+  trees: string[];
+  trailer: string;
+}
 
 export interface ModelHeader {
   features: string[];
@@ -35,7 +43,7 @@ export function shiftLogOdds(modelText: string, shift: number): string {
   const { header, trees, trailer } = parse(modelText);
   const add = (value: number): number => value + shift;
   trees[0] = mapField(mapField(trees[0]!, 'leaf_value', add), 'internal_value', add);
-  return withoutTreeSizes(header) + trees.join('') + trailer;
+  return assemble({ header, trees, trailer });
 }
 
 /**
@@ -45,7 +53,7 @@ export function shiftLogOdds(modelText: string, shift: number): string {
  */
 export async function alignThresholds(modelText: string): Promise<string> {
   const { header, trees, trailer } = parse(modelText);
-  await inSlices(trees.length, 10, (from, to) => {
+  await inSlices(trees.length, SLICE_TREES, (from, to) => {
     for (let index = from; index < to; index++) {
       const kinds = field(trees[index]!, 'decision_type');
       trees[index] = mapField(trees[index]!, 'threshold', (threshold, node) =>
@@ -53,31 +61,37 @@ export async function alignThresholds(modelText: string): Promise<string> {
       );
     }
   });
-  return withoutTreeSizes(header) + trees.join('') + trailer;
+  return assemble({ header, trees, trailer });
 }
 
 /** Each feature's total gain over the splits that use it. */
-export function gainByFeature(modelText: string): number[] {
+export async function gainByFeature(modelText: string): Promise<number[]> {
   const { header, trees } = parse(modelText);
   const totals = field(header, 'feature_names').map(() => 0);
-  for (const tree of trees) {
-    const gains = field(tree, 'split_gain');
-    field(tree, 'split_feature').forEach(
-      (feature, node) => (totals[Number(feature)]! += Number(gains[node])),
-    );
-  }
+  await inSlices(trees.length, SLICE_TREES, (from, to) => {
+    for (const tree of trees.slice(from, to)) {
+      const gains = field(tree, 'split_gain');
+      field(tree, 'split_feature').forEach(
+        (feature, node) => (totals[Number(feature)]! += Number(gains[node])),
+      );
+    }
+  });
   return totals;
 }
 
-function parse(modelText: string): { header: string; trees: string[]; trailer: string } {
+function parse(modelText: string): Sections {
   const end = modelText.indexOf(END_OF_TREES);
-  const [header = '', ...trees] = modelText.slice(0, end).split(/^(?=Tree=)/m);
+  const [header = '', ...trees] = modelText.slice(0, end).split(NEXT_TREE);
   if (end < 0 || trees.length === 0) {
     throw new RefusalError(
       'The model is cut short, or is not in the text format of LightGBM. Export it again.',
     );
   }
   return { header, trees, trailer: modelText.slice(end) };
+}
+
+function assemble({ header, trees, trailer }: Sections): string {
+  return [withoutTreeSizes(header), ...trees].join(NEXT_TREE) + trailer;
 }
 
 function field(block: string, key: string): string[] {

@@ -5,6 +5,7 @@
  * per thread: errors would lose their text, and warnings would land on stdout.
  */
 import { createRequire } from 'node:module';
+import { setImmediate } from 'node:timers/promises';
 import { Worker } from 'node:worker_threads';
 import type * as WorkerThreads from 'node:worker_threads';
 import koffi from 'koffi';
@@ -59,6 +60,10 @@ export class NativeLibrary {
   private thread?: Worker;
 
   constructor(private readonly libraryPath: string) {
+    // By default OpenMP's threads spin while they wait. On cores shared with DuckDB, that takes the time from the
+    // very thread they wait for, and training gets several times slower. OpenMP reads this once, as it loads.
+    // eslint-disable-next-line no-restricted-properties -- OpenMP has no other switch
+    process.env.OMP_WAIT_POLICY ??= 'passive';
     try {
       koffi.load(libraryPath);
     } catch (error) {
@@ -67,14 +72,16 @@ export class NativeLibrary {
   }
 
   /** Calls run one at a time, in order. Typed arrays are passed by address, so LightGBM can fill them. */
-  call(name: FunctionName, args: Argument[], threads = 1): Promise<void> {
+  async call(name: FunctionName, args: Argument[], threads = 1): Promise<void> {
     const thread = (this.thread ??= this.start());
     const values = args.map((value) => (ArrayBuffer.isView(value) ? koffi.address(value) : value));
-    return new Promise((resolve, reject) => {
+    await new Promise<void>((resolve, reject) => {
       thread.postMessage({ name, values, threads } satisfies Request);
       this.pending.push({ keptAlive: args, settle: (error) => (error ? reject(error) : resolve()) });
       thread.ref();
     });
+    // Node reads a port until it is empty, so a run of quick answers would starve the timers.
+    await setImmediate();
   }
 
   /** For the functions whose last parameter receives a new handle. */

@@ -34,7 +34,7 @@ export async function trainAndJudge(
     rowsWhere(dataset, (row) => dataset.times[row]! >= from && dataset.times[row]! <= through);
 
   const older = await trainable(recipe, dataset, split.tuneFrom);
-  const train = recipe.balance ? balanced(dataset, older) : older;
+  const train = recipe.balance ? await balanced(dataset, older) : older;
   const genuineRate = recipe.balance ? 1 : dataset.sampleRate;
   const model = await fitOn(recipe, dataset, train, genuineRate, announcing(options, recipe.name));
 
@@ -72,7 +72,7 @@ async function judgeBalanced(
   dataset: Dataset,
   options: TrainingOptions,
 ): Promise<Record<string, number>> {
-  const rows = balanced(dataset, await trainable(recipe, dataset, Infinity));
+  const rows = await balanced(dataset, await trainable(recipe, dataset, Infinity));
   const cut = Math.round(rows.length * 0.8);
   const model = await fitOn(
     recipe,

@@ -38,6 +38,10 @@ export function explained(uri: string, endpoint: string, status: number, body: s
       code,
     );
   }
+  // A file that is missing from the S3 behind MLflow comes back as an internal error, with S3's 404 in its text.
+  if (status === 500 && message.includes('An error occurred (404)')) {
+    return new MlflowRefusal(`${server} has nothing at ${endpoint}.`, 'RESOURCE_DOES_NOT_EXIST');
+  }
   // MLflow reports an error of its database, such as two writers inserting one key, as BAD_REQUEST.
   if (status >= 500 || status === 408 || status === 429 || code === 'BAD_REQUEST') {
     return new MlflowFault(`${server} answered ${status} to ${endpoint}: ${detail}`);
