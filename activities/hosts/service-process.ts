@@ -7,7 +7,8 @@ import { lastLines, logSize, readLog } from './log-file.ts';
 import type { Probe } from './probes.ts';
 import { endGroup, identify, type ProcessIdentity, sendSignal } from './processes.ts';
 
-const POLL_MS = 25;
+/** Tight at first, when quick servers get ready; then easier on a slow one that needs the processor. */
+const pollDelayMs = (attempt: number): number => (attempt < 100 ? 25 : 100);
 const PROBE_TIMEOUT_MS = 5_000;
 
 export interface ServiceSpec {
@@ -61,7 +62,7 @@ export class ServiceProcess {
 
   async untilReady(signal: AbortSignal): Promise<void> {
     const deadline = performance.now() + this.spec.readyTimeoutMs;
-    for (;;) {
+    for (let attempt = 0; ; attempt++) {
       const obstacle = await this.probe(signal);
       signal.throwIfAborted();
       if (this.ending) throw this.failure(`${this.ending} before it was ready`);
@@ -69,7 +70,7 @@ export class ServiceProcess {
       if (performance.now() > deadline) {
         throw this.failure(`was not ready after ${this.spec.readyTimeoutMs / 1000} s: ${obstacle}`);
       }
-      await sleep(POLL_MS);
+      await sleep(pollDelayMs(attempt));
     }
   }
 

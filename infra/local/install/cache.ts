@@ -20,7 +20,7 @@ export interface CacheEntry {
 export async function cached(
   cache: string,
   { name, pins, files }: CacheEntry,
-  fill: (folder: string) => Promise<void>,
+  fill: (folder: string) => Promise<unknown>,
   signal?: AbortSignal,
 ): Promise<string> {
   const key = createHash('sha256').update([process.platform, process.arch, ...pins].join('\n'));

@@ -22,8 +22,9 @@ export interface PackageGroup {
 
 interface Job {
   python: string;
-  /** The folder of a venv with pip and, where it installs, uv. */
-  installers: string;
+  /** A Python that has pip. */
+  pipPython: string;
+  cache: string;
   layout: PackageGroup['layout'];
   pins: string[];
   folder: string;
@@ -34,37 +35,41 @@ const WHEELS_ONLY = ['--only-binary', ':all:'];
 const PIP_INSTALL = ['-m', 'pip', 'install', '--quiet', '--no-input', ...WHEELS_ONLY];
 const pythonIn = (venv: string): string => join(venv, 'bin/python');
 
-function prepareInstallers(python: string, cache: string, options: RunOptions): Promise<string> {
-  const pins = requirementsOf('uv');
-  const fill = async (folder: string): Promise<void> => {
-    await run(python, ['-m', 'venv', folder], options);
-    // uv only saves time. Where it cannot be had, pip does the work.
-    await run(pythonIn(folder), [...PIP_INSTALL, '--retries', '1', ...pins], options).catch(() =>
-      options.signal?.throwIfAborted(),
-    );
-  };
-  return cached(cache, { name: 'installers', pins, files: ['bin/python'] }, fill, options.signal);
+/** Our own pip: the system's may be missing, or refuse to install anything. */
+async function preparePip(python: string, cache: string, options: RunOptions): Promise<string> {
+  const entry = { name: 'pip', pins: [], files: ['bin/python'] };
+  const fill = (folder: string): Promise<string> => run(python, ['-m', 'venv', folder], options);
+  return pythonIn(await cached(cache, entry, fill, options.signal));
 }
 
-async function installWithUv({ python, installers, layout, pins, folder, options }: Job): Promise<void> {
-  const uv = join(installers, 'bin/uv');
-  const pip = uvSettingsFrom(await run(pythonIn(installers), ['-m', 'pip', 'config', 'list'], options));
+/** uv installs MLflow in a tenth of pip's time. */
+async function prepareUv(job: Job): Promise<string> {
+  const entry = { name: 'uv', pins: requirementsOf('uv'), files: ['bin/uv'] };
+  const fill = (folder: string): Promise<void> =>
+    installWithPip({ ...job, layout: 'unpacked', pins: entry.pins, folder });
+  return join(await cached(job.cache, entry, fill, job.options.signal), 'bin/uv');
+}
+
+async function installWithUv(job: Job): Promise<void> {
+  const { python, pipPython, layout, pins, folder, options } = job;
+  const uv = await prepareUv(job);
+  const pip = uvSettingsFrom(await run(pipPython, ['-m', 'pip', 'config', 'list'], options));
   const env = { ...options.env, ...pip.env, UV_PYTHON_DOWNLOADS: 'never' };
   if (layout === 'venv') await run(python, ['-m', 'venv', '--without-pip', folder], options);
   const place =
     layout === 'venv'
       ? ['--python', pythonIn(folder)]
-      : ['--python', pythonIn(installers), '--target', folder, '--no-deps'];
+      : ['--python', pipPython, '--target', folder, '--no-deps'];
   await run(uv, ['pip', 'install', ...WHEELS_ONLY, ...pip.args, ...place, ...pins], { ...options, env });
 }
 
-async function installWithPip({ python, installers, layout, pins, folder, options }: Job): Promise<void> {
+async function installWithPip({ python, pipPython, layout, pins, folder, options }: Job): Promise<void> {
   await rm(folder, { recursive: true, force: true });
   if (layout === 'venv') {
     await run(python, ['-m', 'venv', folder], options);
     await run(pythonIn(folder), [...PIP_INSTALL, ...pins], options);
   } else {
-    await run(pythonIn(installers), [...PIP_INSTALL, '--target', folder, '--no-deps', ...pins], options);
+    await run(pipPython, [...PIP_INSTALL, '--target', folder, '--no-deps', ...pins], options);
   }
 }
 
@@ -86,8 +91,8 @@ export async function installed(
     const python = await findPython(settings, options);
     onProgress?.(`Installing ${pins.join(', ')} (first use only)`);
     try {
-      const installers = await prepareInstallers(python, settings.cache, options);
-      const job = { python, installers, layout, pins, folder, options };
+      const pipPython = await preparePip(python, settings.cache, options);
+      const job = { python, pipPython, cache: settings.cache, layout, pins, folder, options };
       await installWithUv(job).catch(() => {
         signal?.throwIfAborted();
         onProgress?.(`uv could not install ${name}; trying pip, which is slower`);

@@ -5,6 +5,9 @@ import { without } from '../environment.ts';
 import { hostAndPort, httpUrl, LOOPBACK } from '../network.ts';
 import type { LocalService } from './service.ts';
 
+/** Under PYTHONDONTWRITEBYTECODE, which many images set, every start would compile all of MLflow twice. */
+const NOT_INHERITED = /^(_?MLFLOW_|OTEL_|UVICORN_|PYTHON(PATH|HOME|DONTWRITEBYTECODE)$)/;
+
 /** What boto3 needs. Without keys of ours, the user's profiles and roles apply. */
 function withS3Access(environment: Environment, { endpoint, region, credentials }: S3Settings): Environment {
   const place = { MLFLOW_S3_ENDPOINT_URL: endpoint, AWS_DEFAULT_REGION: region };
@@ -27,7 +30,7 @@ export const mlflow: LocalService = {
     const http = await port('http', 5000);
     const uri = httpUrl(host, http);
     const names = [...new Set([host, LOOPBACK, 'localhost'])];
-    const inherited = without(settings.environment, /^(_?MLFLOW_|OTEL_|UVICORN_|PYTHON(PATH|HOME)$)/);
+    const inherited = without(settings.environment, NOT_INHERITED);
     return {
       provides: { mlflow: { uri } },
       launch: async ({ tool, endpoints }) => ({

@@ -40,7 +40,7 @@ export const temporal: LocalService = {
         env: without(settings.environment, /^(TEMPORAL_|OTEL_|https?_proxy$)/i),
         ready: allOf(httpProbe(`${httpUrl(host, http)}/api/v1/namespaces/${NAMESPACE}`), httpProbe(uiUrl)),
         readyTimeoutMs: 90_000,
-        stopGraceMs: 3_000,
+        stopGraceMs: 2_000,
       }),
     };
   },
