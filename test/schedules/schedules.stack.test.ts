@@ -1,0 +1,150 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { connectClient } from '../../infra/temporal/connection.ts';
+import { listSchedules, pauseSchedule, resumeSchedule, triggerSchedule } from '../../schedules/control.ts';
+import { scheduleDefinitions } from '../../schedules/definitions.ts';
+import { reconcileSchedules } from '../../schedules/reconcile.ts';
+import { atEnd, servers } from '../support/fixtures.ts';
+
+const client = await connectClient({ address: servers.temporalAddress, namespace: 'default' });
+atEnd(() => client.connection.close());
+
+const DEFAULTS = { refreshSeconds: 300, retrainAt: '02:00', timeZone: 'UTC' };
+const NEVER_SECONDS = 100 * 365 * 86_400;
+const patiently = { timeout: 30_000 };
+
+/** The schedules of a pipeline of the test's own, on a queue that no worker polls. */
+function ownSchedules() {
+  const pipeline = randomUUID();
+  const [refresh, retrain] = [`refresh-${pipeline}`, `retrain-${pipeline}`];
+  const describe = (id) => client.schedule.getHandle(id).describe();
+  onTestFinished(async () => {
+    for (const id of [refresh, retrain]) await client.schedule.getHandle(id).delete();
+  });
+  function reconcile(settings = {}, now = undefined) {
+    const definitions = scheduleDefinitions({ ...DEFAULTS, ...settings }, [pipeline], now);
+    for (const { action } of definitions) action.taskQueue = pipeline;
+    return reconcileSchedules(client, definitions);
+  }
+  return { pipeline, refresh, retrain, reconcile, describe };
+}
+
+test.each(['UTC', 'America/New_York'])(
+  'schedules in %s are created once, then left alone',
+  async (timeZone) => {
+    const { pipeline, refresh, retrain, reconcile, describe } = ownSchedules();
+
+    expect(await reconcile({ timeZone })).toEqual({ created: [refresh, retrain], updated: [] });
+    expect(await reconcile({ timeZone })).toEqual({ created: [], updated: [] });
+
+    expect(await listSchedules(client, [refresh, retrain])).toMatchObject([
+      { when: 'every 5 minutes', paused: false, nextRun: expect.stringMatching(/[05]:00\.000Z$/) },
+      { when: `daily at 02:00 ${timeZone}`, paused: false },
+    ]);
+    expect(await describe(retrain)).toMatchObject({
+      action: { workflowType: 'retrain', args: [{ pipeline }], workflowExecutionTimeout: expect.any(Number) },
+      policies: { overlap: 'SKIP' },
+    });
+  },
+);
+
+test('a changed interval is applied, and a pause and its note survive that', async () => {
+  const { refresh, reconcile, describe } = ownSchedules();
+  await reconcile();
+  await client.schedule.getHandle(refresh).pause('Until the audit is over');
+
+  expect(await reconcile({ refreshSeconds: 60 })).toEqual({ created: [], updated: [refresh] });
+
+  expect((await describe(refresh)).state).toMatchObject({ paused: true, note: 'Until the audit is over' });
+  expect(await listSchedules(client, [refresh])).toMatchObject([
+    { when: 'every minute', nextRun: undefined },
+  ]);
+});
+
+test('resuming runs none of the ticks that passed during the pause', async () => {
+  const { refresh, reconcile, describe } = ownSchedules();
+  await reconcile({ refreshSeconds: NEVER_SECONDS });
+  await pauseSchedule(client, refresh);
+  await reconcile({ refreshSeconds: 1 });
+  await sleep(2500);
+  const resumedAt = Date.now();
+
+  await resumeSchedule(client, refresh);
+
+  const runs = async () => (await describe(refresh)).info.recentActions;
+  await expect.poll(runs, patiently).not.toEqual([]);
+  expect((await runs())[0].scheduledAt.getTime()).toBeGreaterThanOrEqual(resumedAt);
+});
+
+test('a triggered run waits for the one under way', async () => {
+  const { refresh, reconcile, describe } = ownSchedules();
+  const info = async () => (await describe(refresh)).info;
+  await reconcile({ refreshSeconds: NEVER_SECONDS });
+  await triggerSchedule(client, refresh);
+  await expect.poll(info, patiently).toMatchObject({ numActionsTaken: 1 });
+
+  await triggerSchedule(client, refresh);
+
+  await expect.poll(async () => Number((await describe(refresh)).raw.info.bufferSize), patiently).toBe(1);
+  expect(await listSchedules(client, [refresh])).toMatchObject([{ running: 1, lastRun: expect.any(String) }]);
+  await client.workflow.getHandle((await info()).runningActions[0].workflow.workflowId).terminate();
+  await expect.poll(info, patiently).toMatchObject({ numActionsTaken: 2 });
+});
+
+test.each([pauseSchedule, resumeSchedule, triggerSchedule])(
+  'an unknown id is refused by %o',
+  async (verb) => {
+    await expect(verb(client, 'no-such')).rejects.toThrow(/There is no schedule "no-such"/);
+  },
+);
+
+describe('a daily job runs once on every date', () => {
+  const NEW_YEAR = new Date('2027-01-01T12:00Z');
+
+  /** What the zone's clocks show at each of the server's own matching times in those years. */
+  async function localRuns(scheduleId, timeZone, fromYear, toYear) {
+    const clock = new Intl.DateTimeFormat('sv', { timeZone, dateStyle: 'short', timeStyle: 'short' });
+    const runs = [];
+    for (let year = fromYear; year <= toYear; year++) {
+      const { startTime } = await client.workflowService.listScheduleMatchingTimes({
+        namespace: 'default',
+        scheduleId,
+        startTime: { seconds: Date.UTC(year, 0) / 1000 - 1 },
+        endTime: { seconds: Date.UTC(year + 1, 0) / 1000 - 1 },
+      });
+      runs.push(...startTime.map(({ seconds }) => clock.format(Number(seconds) * 1000)));
+    }
+    return runs;
+  }
+
+  test.each([
+    ['America/New_York', '02:00', '2027-03-14 03:00'],
+    ['America/New_York', '01:30', '2027-11-07 01:30'],
+    ['Europe/London', '00:30', '2027-03-28 00:30'],
+    ['Australia/Lord_Howe', '02:15', '2027-10-03 02:45'],
+    ['America/Nuuk', '23:30', '2027-03-27 22:30'],
+    ['Asia/Kolkata', '02:00', '2027-03-14 02:00'],
+  ])('in %s at %s', async (timeZone, retrainAt, runAtClockChange) => {
+    const { retrain, reconcile } = ownSchedules();
+    await reconcile({ timeZone, retrainAt }, NEW_YEAR);
+
+    const runs = await localRuns(retrain, timeZone, 2027, 2036);
+
+    const days = runs.map((run) => Date.parse(run.slice(0, 10)) / 86_400_000);
+    expect(days.length).toBeGreaterThanOrEqual(3652);
+    expect(days).toEqual(days.map((_, index) => days[0] + index));
+    expect(runs).toContain(runAtClockChange);
+    expect(runs.filter((run) => !run.endsWith(retrainAt)).length).toBeLessThanOrEqual(10);
+  });
+
+  test('also when nobody has reconciled for decades', async () => {
+    const { retrain, reconcile } = ownSchedules();
+    await reconcile({ timeZone: 'America/New_York' }, NEW_YEAR);
+
+    const runs = await localRuns(retrain, 'America/New_York', 2050, 2050);
+
+    expect(runs).toHaveLength(365);
+    expect(new Set(runs.map((run) => run.slice(0, 10))).size).toBe(365);
+  });
+});

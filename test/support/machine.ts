@@ -1,0 +1,7 @@
+import { without } from '../../infra/local/environment.ts';
+
+/** The developer's environment without their own servers, which no test may reach. */
+export const machineEnvironment = without(
+  process.env,
+  /^(AWS_|TEMPORAL_|MLFLOW_|FRAUDLAKE_(?!CACHE$|PYTHON$|\w+_PROGRAM$))/,
+);
