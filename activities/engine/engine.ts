@@ -1,13 +1,14 @@
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 import type { ObjectStore } from '../storage/object-store.ts';
+import { claimScratchFolder } from './scratch.ts';
 import { Session } from './session.ts';
 import { literal } from './sql-text.ts';
 
 export interface EngineOptions {
-  /** The path of DuckDB's httpfs extension. */
-  httpfsExtension: string;
+  /** The path of DuckDB's httpfs extension, which `store` needs. */
+  httpfsExtension?: string;
   /** A folder for spilled and staged data; the engine keeps to a folder of its own in it. */
   scratch: string;
   memoryMb?: number;
@@ -35,8 +36,7 @@ export class Engine {
     threads,
     store,
   }: EngineOptions): Promise<Engine> {
-    await mkdir(scratch, { recursive: true, mode: 0o700 });
-    const folder = await mkdtemp(join(scratch, `${process.pid}-`));
+    const folder = await claimScratchFolder(scratch);
     const instance = await DuckDBInstance.create(':memory:', {
       memory_limit: `${memoryMb}MB`,
       temp_directory: join(folder, 'spill'),
@@ -46,7 +46,8 @@ export class Engine {
       ...(threads === undefined ? {} : { threads: String(threads) }),
     });
     const engine = new Engine(instance, folder, store);
-    await engine.configure(`load ${literal(httpfsExtension)}; set global TimeZone = 'UTC'`);
+    await engine.configure("set global TimeZone = 'UTC'");
+    if (httpfsExtension !== undefined) await engine.configure(`load ${literal(httpfsExtension)}`);
     return engine;
   }
 

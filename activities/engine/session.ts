@@ -50,3 +50,6 @@ export class Session {
     return `${purpose}_${++this.nameCount}`;
   }
 }
+
+/** Runs `work` in a session of its own, for callers that need several, or one for only part of their time. */
+export type InSession = <Result>(work: (session: Session) => Promise<Result>) => Promise<Result>;

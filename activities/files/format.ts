@@ -1,0 +1,41 @@
+/** How one kind of value is read. The functions build SQL from SQL. */
+export interface ValueKind {
+  /** Completes "COLUMN is not …" in a quarantine reason. */
+  expected: string;
+  /** The typed value of a text, or NULL if the text is not one. */
+  fromText: (text: string, context: ParseContext) => string;
+  /** A short cut for Parquet columns of these DuckDB types. */
+  fromTyped?: { types: RegExp; convert: (value: string) => string };
+  /** A further test of the typed value; one that fails it counts as unreadable. */
+  isPlausible?: (value: string) => string;
+  /** Whether such values can show the file's order of day and month. */
+  isDate?: boolean;
+}
+
+export type DateOrder = 'dmy' | 'mdy';
+
+export interface ParseContext {
+  dateOrder: DateOrder | undefined;
+  /** The SQL of an earlier column's typed value. */
+  valueOf: (column: string) => string;
+}
+
+export interface InputColumn {
+  name: string;
+  kind: ValueKind;
+  /** `column`: a file without it is refused. `value`: also, a row without it is quarantined. */
+  required?: 'column' | 'value';
+  /** Columns that some layouts have instead, to be joined by a space. */
+  parts?: readonly string[];
+}
+
+/** What a pipeline expects in a file. */
+export interface FileFormat {
+  /** What the rows are, in the plural, for messages. */
+  rowsAre: string;
+  columns: readonly InputColumn[];
+  /** Columns that are never stored, not even in quarantine. */
+  secretColumns?: readonly string[];
+  /** Warnings for a file with any typed row that meets an SQL condition. Each follows the file's name. */
+  cautions?: readonly { where: string; warning: string }[];
+}

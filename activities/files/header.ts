@@ -1,0 +1,73 @@
+import { UnreadableFileError } from './errors.ts';
+import type { FileFormat, InputColumn } from './format.ts';
+
+const DELIMITERS = [',', '|', ';', '\t'];
+
+/** Where a file keeps what a format expects, as indexes into its columns. */
+export interface ColumnMap {
+  /** For each expected column that the file has, its one field or the fields of its parts. */
+  found: ReadonlyMap<string, number[]>;
+  absent: string[];
+  secret: number[];
+  /** Named columns that the format does not know. */
+  extra: number[];
+}
+
+const normalised = (name: string): string =>
+  name
+    .trim()
+    .toLowerCase()
+    .replace(/[\s-]+/g, '_');
+
+/** What pandas and its relatives call the row index that they save. */
+const isIndex = (name: string): boolean => /^(|unnamed:_\d+|__index_level_\d+__)$/.test(name);
+
+function split(line: string, delimiter: string): string[] {
+  const field = new RegExp(`(?:^|[${delimiter}])(?:"((?:[^"]|"")*)"|([^${delimiter}]*))`, 'g');
+  const fields = [...line.matchAll(field)].map(
+    ([, quoted, plain]) => quoted?.replaceAll('""', '"') ?? plain ?? '',
+  );
+  // An empty first field is an empty match, after which the search skips the delimiter behind it.
+  return line.startsWith(delimiter) ? ['', ...split(line.slice(1), delimiter)] : fields;
+}
+
+/** Splits a header line by the delimiter that shows the most of the format's columns. */
+export function splitHeader(line: string, format: FileFormat): { delimiter: string; names: string[] } {
+  const expected = new Set(format.columns.map(({ name }) => name));
+  const known = ({ names }: { names: string[] }): number =>
+    names.filter((name) => expected.has(normalised(name))).length;
+  return DELIMITERS.map((delimiter) => ({ delimiter, names: split(line, delimiter) })).reduce(
+    (best, other) => (known(other) > known(best) ? other : best),
+  );
+}
+
+export function mapColumns(fileName: string, header: readonly string[], format: FileFormat): ColumnMap {
+  const names = header.map(normalised);
+  const locate = ({ name, parts }: InputColumn): number[] | undefined => {
+    const wanted = names.includes(name) ? [name] : parts;
+    const twice = wanted?.find((each) => names.indexOf(each) !== names.lastIndexOf(each));
+    if (twice)
+      throw new UnreadableFileError(fileName, `has two columns named ${twice}. Remove or rename one.`);
+    return wanted?.every((each) => names.includes(each))
+      ? wanted.map((each) => names.indexOf(each))
+      : undefined;
+  };
+
+  const found = new Map<string, number[]>();
+  for (const column of format.columns) {
+    const fields = locate(column);
+    if (fields) found.set(column.name, fields);
+  }
+  const absent = format.columns.filter(({ name }) => !found.has(name));
+  const missing = absent.filter(({ required }) => required).map(({ name }) => name);
+  if (missing.length > 0) {
+    const problem = `does not hold ${format.rowsAre}: its header lacks the columns ${missing.join(', ')}.`;
+    throw new UnreadableFileError(fileName, problem);
+  }
+
+  const indexes = [...names.keys()];
+  const secret = indexes.filter((index) => format.secretColumns?.includes(names[index]!));
+  const taken = new Set([...secret, ...[...found.values()].flat()]);
+  const extra = indexes.filter((index) => !taken.has(index) && !isIndex(names[index]!));
+  return { found, absent: absent.map(({ name }) => name), secret, extra };
+}

@@ -1,0 +1,71 @@
+import { createHash } from 'node:crypto';
+import type { Session } from '../engine/session.ts';
+import { openCsv } from './csv-file.ts';
+import { UnreadableFileError } from './errors.ts';
+import type { FileFormat } from './format.ts';
+import { openParquet } from './parquet-file.ts';
+import type { RawFile } from './raw-file.ts';
+
+const BLOCK_BYTES = 1024 * 1024;
+
+/** First bytes, in hex, of kinds of file that people mistake for CSV. */
+const OTHER_KINDS: readonly [RegExp, string][] = [
+  [/^(fffe|feff)/, 'is UTF-16 text. Save it as CSV in UTF-8.'],
+  [/^1f8b/, 'is compressed with gzip. Unpack it first.'],
+  [/^(504b0304|d0cf11e0)/, 'is a spreadsheet or an archive. Save it as CSV in UTF-8.'],
+];
+
+export interface OpenedFile extends RawFile {
+  name: string;
+  /** SHA-256 of the file's bytes, in hex. */
+  contentHash: string;
+}
+
+async function* inBlocks(
+  chunks: AsyncIterable<Buffer>,
+  onBlock: (block: Buffer) => void,
+): AsyncGenerator<Buffer, void> {
+  let held: Buffer[] = [];
+  let size = 0;
+  const release = (): Buffer => {
+    const block = Buffer.concat(held);
+    [held, size] = [[], 0];
+    onBlock(block);
+    return block;
+  };
+  for await (const chunk of chunks) {
+    held.push(chunk);
+    size += chunk.length;
+    if (size >= BLOCK_BYTES) yield release();
+  }
+  if (size > 0) yield release();
+}
+
+/** Reads a file's bytes once, telling its kind from its content and not from its name. */
+export async function openFile(
+  session: Session,
+  file: { name: string; bytes: AsyncIterable<Buffer> },
+  format: FileFormat,
+  onProgress?: (bytes: number) => void,
+): Promise<OpenedFile> {
+  const { name } = file;
+  const hash = createHash('sha256');
+  let bytesRead = 0;
+  const rest = inBlocks(file.bytes, (block) => {
+    session.signal?.throwIfAborted();
+    hash.update(block);
+    onProgress?.((bytesRead += block.length));
+  });
+  try {
+    const { value: head } = await rest.next();
+    if (!head) throw new UnreadableFileError(name, 'is empty.');
+    const isParquet = head.toString('latin1', 0, 4) === 'PAR1';
+    const otherKind = OTHER_KINDS.find(([signature]) => signature.test(head.toString('hex', 0, 4)));
+    if (otherKind) throw new UnreadableFileError(name, otherKind[1]);
+
+    const raw = await (isParquet ? openParquet : openCsv)(session, { name, head, rest }, format);
+    return { ...raw, name, contentHash: hash.digest('hex') };
+  } finally {
+    await rest.return();
+  }
+}

@@ -1,0 +1,38 @@
+import { writeFile } from 'node:fs/promises';
+import type { Session } from '../engine/session.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
+import { UnreadableFileError } from './errors.ts';
+import type { FileFormat } from './format.ts';
+import { mapColumns } from './header.ts';
+import { field, type RawFile } from './raw-file.ts';
+
+/** Saves a Parquet file, given as its first block and the rest, into the session's scratch folder. */
+export async function openParquet(
+  session: Session,
+  file: { name: string; head: Buffer; rest: AsyncIterable<Buffer> },
+  format: FileFormat,
+): Promise<RawFile> {
+  const path = session.scratchPath('parquet');
+  await writeFile(path, file.head);
+  await writeFile(path, file.rest, { flag: 'a' });
+
+  const scan = `read_parquet(${literal(path)}, hive_partitioning = false)`;
+  const described = await session
+    .rows<{ column_name: string; column_type: string }>(`describe from ${scan}`)
+    .catch(() => {
+      session.signal?.throwIfAborted();
+      throw new UnreadableFileError(
+        file.name,
+        'begins as a Parquet file, but is cut off or damaged. Copy it again.',
+      );
+    });
+  const names = described.map((column) => column.column_name);
+  const fields = names.map((name, index) => `${identifier(name)} as ${field(index)}`);
+  return {
+    source: `select file_row_number + 1 as position, ${fields.join(', ')} from ${scan}`,
+    names,
+    types: described.map((column) => column.column_type),
+    columns: mapColumns(file.name, names, format),
+    rows: await session.count(scan),
+  };
+}

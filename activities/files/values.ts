@@ -1,0 +1,39 @@
+import type { ValueKind } from './format.ts';
+
+const NUMERIC_TYPES = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|DECIMAL.*)$/;
+
+/** Looking before trimming is several times faster, and few values need it. */
+export function trimmed(text: string): string {
+  return `case when starts_with(${text}, ' ') or ends_with(${text}, ' ') or ${text} = ''
+    then nullif(trim(${text}), '') else ${text} end`;
+}
+
+/** Whether a text that is no value of its kind is one of the ways in which tools write "nothing". */
+export function meansMissing(text: string): string {
+  return `upper(trim(${text})) in ('', 'NA', 'N/A', '#N/A', 'NAN', 'NAT', 'NULL', 'NONE', '\\N')`;
+}
+
+export const text: ValueKind = { expected: 'text', fromText: trimmed };
+
+function numeric(expected: string, convert: (value: string) => string): ValueKind {
+  return { expected, fromText: convert, fromTyped: { types: NUMERIC_TYPES, convert } };
+}
+
+export const money = numeric('an amount', (value) => `try_cast(${value} as decimal(18, 2))`);
+
+export const wholeNumber = numeric('a whole number', (value) => `try_cast(${value} as bigint)`);
+
+export function numberBetween(least: number, most: number): ValueKind {
+  return {
+    ...numeric(`a number from ${least} to ${most}`, (value) => `try_cast(${value} as double)`),
+    isPlausible: (value) => `${value} between ${least} and ${most}`,
+  };
+}
+
+export const flag: ValueKind = {
+  expected: '0 or 1',
+  fromText: (value) => `case
+    when ${value} = '0' then 0
+    when lower(trim(${value})) in ('1', '1.0', 'true', 't', 'yes', 'y') then 1
+    when lower(trim(${value})) in ('0', '0.0', 'false', 'f', 'no', 'n') then 0 end`,
+};

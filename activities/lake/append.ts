@@ -1,0 +1,72 @@
+import type { DataFile } from '../delta/actions.ts';
+import type { Snapshot } from '../delta/snapshot.ts';
+import { type StagedFiles, uploadFiles, writeFiles } from '../delta/stage.ts';
+import { CommitConflictError } from '../delta/table.ts';
+import type { Session } from '../engine/session.ts';
+import { runChecks } from './checks.ts';
+import type { Lake } from './lake.ts';
+import type { Table } from './table.ts';
+
+/** Files that enter a table together with the marker that says they have. */
+export interface MarkedFiles {
+  marker: string;
+  /** The files are skipped if the table's marker is already this high. */
+  version: number;
+  files: readonly DataFile[];
+}
+
+const MAX_CONFLICTS = 20;
+
+/** Checks staged files and puts them in the table's folder, where no reader sees them before a commit. */
+export async function publish(
+  session: Session,
+  lake: Lake,
+  table: Table,
+  staged: StagedFiles,
+): Promise<DataFile[]> {
+  await runChecks(session, lake, table, staged);
+  await uploadFiles(lake.store, lake.delta(table).url, staged);
+  return staged.files;
+}
+
+export async function stageRows(
+  session: Session,
+  lake: Lake,
+  table: Table,
+  query: string,
+): Promise<DataFile[]> {
+  return publish(session, lake, table, await writeFiles(session, table, query));
+}
+
+/** Appends, in one commit, each batch that the table has not seen. Any number of writers may offer the same one. */
+export async function appendOnce(
+  lake: Lake,
+  table: Table,
+  batches: readonly MarkedFiles[],
+  signal?: AbortSignal,
+): Promise<Snapshot> {
+  const delta = lake.delta(table);
+  for (let conflicts = 0; ; conflicts++) {
+    const base = await delta.snapshot();
+    const unseen = new Map<string, MarkedFiles>();
+    for (const batch of batches) {
+      const seen = unseen.get(batch.marker)?.version ?? base.txns.get(batch.marker) ?? -1;
+      if (batch.version > seen) unseen.set(batch.marker, batch);
+    }
+    if (unseen.size === 0) return base;
+    const fresh = [...unseen.values()];
+    try {
+      return await delta.commit({
+        base,
+        layout: table,
+        operation: 'WRITE',
+        add: fresh.flatMap(({ files }) => files),
+        txns: Object.fromEntries(fresh.map(({ marker, version }) => [marker, version])),
+        blindAppend: true,
+        signal,
+      });
+    } catch (error) {
+      if (!(error instanceof CommitConflictError) || conflicts === MAX_CONFLICTS) throw error;
+    }
+  }
+}

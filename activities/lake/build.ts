@@ -1,0 +1,66 @@
+import type { Session } from '../engine/session.ts';
+import { deriveByKey } from './by-key.ts';
+import { hasNews, type Increment, incrementOf, markersOf } from './increments.ts';
+import type { Lake, TableState } from './lake.ts';
+import { merge } from './merge.ts';
+import { deriveNewest, hasOrphans } from './newest.ts';
+import { type DerivedTable, inputsOf, type Versions } from './table.ts';
+
+export interface BuildResult {
+  table: string;
+  version: number;
+  mode: 'unchanged' | 'incremental' | 'full';
+  rowsWritten: number;
+  /** Whether the table is a dimension with rows to delete once its facts are rebuilt. */
+  hasOrphans: boolean;
+}
+
+async function survey(
+  lake: Lake,
+  table: DerivedTable,
+  versions: Versions,
+): Promise<[TableState, Increment[]]> {
+  const base = await lake.read(table);
+  return [
+    base,
+    await Promise.all(inputsOf(table).map((input) => incrementOf(lake, base.snapshot, input, versions))),
+  ];
+}
+
+/** Whether a refresh has anything to do to this table. It reads logs only. */
+export async function isStale(lake: Lake, table: DerivedTable, versions: Versions): Promise<boolean> {
+  const [{ snapshot }, inputs] = await survey(lake, table, versions);
+  return inputs.some(hasNews) || hasOrphans(snapshot);
+}
+
+/** Brings a table up to the given versions of its inputs, in one commit that also records those versions. */
+export async function buildTable(
+  session: Session,
+  lake: Lake,
+  table: DerivedTable,
+  { versions, full, onProgress }: { versions: Versions; full: boolean; onProgress?: (text: string) => void },
+): Promise<BuildResult> {
+  const [base, inputs] = await survey(lake, table, versions);
+  const result = (
+    { snapshot }: Pick<TableState, 'snapshot'>,
+    mode: BuildResult['mode'],
+    rowsWritten: number,
+  ): BuildResult => ({
+    table: table.name,
+    version: snapshot.version,
+    mode,
+    rowsWritten,
+    hasOrphans: hasOrphans(snapshot),
+  });
+  if (!full && !inputs.some(hasNews)) return result(base, 'unchanged', 0);
+
+  const rebuild = full || base.snapshot.files.length === 0 || inputs.some(({ changes }) => !changes);
+  onProgress?.(`${table.name}: ${rebuild ? 'reading all of its input' : 'finding what changed'}`);
+  const { derivation } = table;
+  const change =
+    derivation.kind === 'by-key'
+      ? await deriveByKey(session, table, inputs, rebuild)
+      : await deriveNewest(session, { table, derivation }, { base, input: inputs[0]!, rebuild });
+  const merged = await merge(session, lake, base, { ...change, txns: markersOf(inputs), onProgress });
+  return result(merged, rebuild ? 'full' : 'incremental', merged.rowsWritten);
+}

@@ -1,0 +1,67 @@
+import type { StagedFiles } from '../delta/stage.ts';
+import { nullCount } from '../delta/stats.ts';
+import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
+import { RefusalError } from '../errors.ts';
+import { type Lake, rowsOf } from './lake.ts';
+import { type Check, isKeyed, type Table } from './table.ts';
+
+/** Messages give counts and never values, which may be personal. */
+export class CheckFailedError extends RefusalError {}
+
+interface Breach {
+  rule: string;
+  rows: number;
+}
+
+async function duplicates(session: Session, key: string, staged: StagedFiles): Promise<Breach> {
+  const column = identifier(key);
+  // Grouping by hash needs a fraction of the memory, and almost always leaves nothing to look at.
+  const suspects = await session.store(
+    'suspects',
+    `select hash(${column}) as suspect from (${staged.sql}) group by all having count(*) > 1`,
+  );
+  const rows = await session.count(`(select ${column} from (${staged.sql})
+    semi join ${suspects} on hash(${column}) = suspect group by all having count(*) > 1)`);
+  return { rule: `${key} is unique`, rows };
+}
+
+async function breaches(session: Session, lake: Lake, check: Check, staged: StagedFiles): Promise<Breach[]> {
+  if ('notNull' in check) {
+    return check.notNull.map((column) => ({
+      rule: `${column} is not null`,
+      rows: staged.files.reduce((total, file) => total + (nullCount(file, column) ?? 0), 0),
+    }));
+  }
+  if ('holds' in check) {
+    return [{ rule: check.holds, rows: await session.count(`(${staged.sql}) where not (${check.holds})`) }];
+  }
+  const { column, references } = check;
+  const rows = await session.count(`(${staged.sql}) as staged
+    anti join (${rowsOf(await lake.read(references))}) as known on staged.${identifier(column)} = known.${identifier(references.key)}`);
+  return [{ rule: `${column} is in ${references.name}`, rows }];
+}
+
+/** Throws unless the staged files meet all of the table's checks. */
+export async function runChecks(
+  session: Session,
+  lake: Lake,
+  table: Table,
+  staged: StagedFiles,
+): Promise<void> {
+  if (staged.rows === 0) return;
+  const found: Breach[] = [];
+  const checks = [...(table.checks ?? [])];
+  if (isKeyed(table)) {
+    found.push(await duplicates(session, table.key, staged));
+    checks.push({ notNull: [table.key] });
+  }
+  for (const check of checks) found.push(...(await breaches(session, lake, check, staged)));
+
+  const failed = found.filter(({ rows }) => rows > 0).map(({ rule, rows }) => `"${rule}" (${rows} times)`);
+  if (failed.length > 0) {
+    throw new CheckFailedError(
+      `${table.name} keeps its last good version, because its new rows break ${failed.join(', ')}. Correct the input, then run again.`,
+    );
+  }
+}

@@ -1,0 +1,50 @@
+import type { DataFile } from '../delta/actions.ts';
+import { scanSql } from '../delta/scan.ts';
+import type { Snapshot } from '../delta/snapshot.ts';
+import { DeltaTable, type TableDependencies } from '../delta/table.ts';
+import type { Engine } from '../engine/engine.ts';
+import type { ObjectStore } from '../storage/object-store.ts';
+import type { Table, Versions } from './table.ts';
+
+/** A table's declaration with one version of its data. */
+export interface TableState {
+  table: Table;
+  snapshot: Snapshot;
+}
+
+/** The tables under one S3 folder. */
+export class Lake {
+  readonly store: ObjectStore;
+  readonly engine: Engine;
+  private readonly deltaTables = new Map<string, DeltaTable>();
+
+  constructor(
+    readonly url: string,
+    private readonly dependencies: TableDependencies,
+  ) {
+    this.store = dependencies.store;
+    this.engine = dependencies.engine;
+  }
+
+  delta({ name }: Table): DeltaTable {
+    const known = this.deltaTables.get(name);
+    if (known) return known;
+    const opened = new DeltaTable(`${this.url}/${name.replace('.', '/')}`, this.dependencies);
+    this.deltaTables.set(name, opened);
+    return opened;
+  }
+
+  /** The table at its version in `versions`, or else as it is now. */
+  async read(table: Table, versions: Versions = {}): Promise<TableState> {
+    return { table, snapshot: await this.delta(table).snapshot(versions[table.name]) };
+  }
+}
+
+/** A SELECT of the declared columns, whether or not the stored table has them all yet. */
+export function rowsOf(
+  { table, snapshot }: TableState,
+  files?: readonly DataFile[],
+  fileColumn?: string,
+): string {
+  return scanSql(snapshot, files, { columns: table.columns, fileColumn });
+}

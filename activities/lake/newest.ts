@@ -1,0 +1,95 @@
+// Dimensions. A key that loses its last input row stays as an orphan, with no `newest_id`, until the
+// facts have been rebuilt: so no visible fact ever lacks its dimension.
+import type { Snapshot } from '../delta/snapshot.ts';
+import { nullCount } from '../delta/stats.ts';
+import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
+import { bind } from './catalog.ts';
+import { changedRows, changedValues, type Increment } from './increments.ts';
+import { type Lake, rowsOf, type TableState } from './lake.ts';
+import { among, type Merge, merge } from './merge.ts';
+import type { Derivation, DerivedTable, KeyedTable } from './table.ts';
+
+interface Dimension {
+  table: DerivedTable;
+  derivation: Extract<Derivation, { kind: 'newest' }>;
+}
+
+/** Stores the dimension's row for each key among `inputRows`, and returns the stored table's name. */
+async function fromNewest(
+  session: Session,
+  { table, derivation }: Dimension,
+  inputRows: string,
+): Promise<string> {
+  const [key, time, id] = [table.key, derivation.time, derivation.input.key].map(identifier) as [
+    string,
+    string,
+    string,
+  ];
+  // Finding the times first leaves few rows to rank.
+  const latest = await session.store(
+    'latest',
+    `select ${key}, max(${time}) as ${time} from (${inputRows}) group by all`,
+  );
+  await bind(
+    session,
+    derivation.input.name,
+    `select * from (${inputRows}) semi join ${latest} using (${key}, ${time})
+     qualify row_number() over (partition by ${key} order by ${id} desc) = 1`,
+  );
+  return session.store('candidates', table.sql);
+}
+
+export async function deriveNewest(
+  session: Session,
+  dimension: Dimension,
+  { base, input, rebuild }: { base: TableState; input: Increment; rebuild: boolean },
+): Promise<Merge> {
+  const column = dimension.table.key;
+  const key = identifier(column);
+  const id = dimension.derivation.input.key;
+
+  // Rows whose own input row changed or went say nothing about who is newest now.
+  const isOutdated = rebuild ? 'true' : `newest_id in (${changedValues(input, id)})`;
+  const stored = await session.store(
+    'stored',
+    `select *, coalesce(${isOutdated}, false) as outdated from (${rowsOf(base)})`,
+  );
+  const outdated = { relation: `(select ${key} from ${stored} where outdated)`, column };
+
+  const fresh = [await fromNewest(session, dimension, rebuild ? rowsOf(input) : changedRows(input))];
+  if (!rebuild && (await session.count(outdated.relation)) > 0) {
+    fresh.push(await fromNewest(session, dimension, among(rowsOf(input), outdated)));
+  }
+
+  const winners = await session.store(
+    'winners',
+    `select * exclude (outdated) from (
+       ${fresh.map((name) => `select *, true as outdated from ${name}`).join(' union all ')}
+       union all by name
+       select * replace (if(outdated, null, newest_time) as newest_time, if(outdated, null, newest_id) as newest_id)
+       from ${stored})
+     qualify outdated and row_number() over (partition by ${key} order by newest_time desc, newest_id desc, outdated) = 1`,
+  );
+  return { rows: `select * from ${winners}`, replacing: { relation: winners, column } };
+}
+
+export function hasOrphans({ files, columns }: Snapshot): boolean {
+  return (
+    columns.some(({ name }) => name === 'newest_id') &&
+    files.some((file) => nullCount(file, 'newest_id') !== 0)
+  );
+}
+
+/** Deletes the orphans of `version`. If the table has moved on, a later run's facts may still need them. */
+export async function pruneOrphans(
+  session: Session,
+  lake: Lake,
+  table: KeyedTable,
+  version: number,
+): Promise<void> {
+  const base = await lake.read(table);
+  if (base.snapshot.version !== version || !hasOrphans(base.snapshot)) return;
+  const relation = await session.store('orphans', `select * from (${rowsOf(base)}) where newest_id is null`);
+  await merge(session, lake, base, { rows: rowsOf(base, []), replacing: { relation, column: table.key } });
+}

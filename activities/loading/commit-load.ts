@@ -1,0 +1,108 @@
+import pLimit from 'p-limit';
+import { fileUrl } from '../delta/paths.ts';
+import { rowCount } from '../delta/stats.ts';
+import type { Session } from '../engine/session.ts';
+import { RefusalError } from '../errors.ts';
+import { appendOnce } from '../lake/append.ts';
+import { type Lake, rowsOf, type TableState } from '../lake/lake.ts';
+import { KEY_HASH } from '../lake/table.ts';
+import { type Intake, quarantine } from './bronze.ts';
+import { readJson, readManifest, type StagedFile, stagedUrl } from './upload.ts';
+
+/** `rows` = `added` + `superseded` + `quarantined`. */
+export interface LoadCounts {
+  files: number;
+  /** Files whose content had been loaded before. Their rows are in no other count. */
+  knownFiles: number;
+  rows: number;
+  /** Keys that bronze did not have. */
+  added: number;
+  /** Rows, of this load or an earlier one, that now have a later row under their key. */
+  superseded: number;
+  quarantined: number;
+  bronzeVersion: number;
+  warnings: string[];
+}
+
+const MAX_WARNINGS = 20;
+
+async function stagedRecords(lake: Lake, upload: string): Promise<(StagedFile | undefined)[]> {
+  const { batches } = await readManifest(lake.store, upload);
+  return pLimit(8).map(batches.flat(), ({ rank }) =>
+    readJson<StagedFile>(lake.store, stagedUrl(upload, rank)),
+  );
+}
+
+async function countNewKeys(
+  session: Session,
+  bronze: TableState,
+  loaded: readonly StagedFile[],
+): Promise<number> {
+  const ours = loaded.flatMap(({ readable }) => readable);
+  const paths = new Set(ours.map(({ path }) => path));
+  const others = bronze.snapshot.files.filter(({ path }) => !paths.has(path));
+  return session.count(`(select distinct ${KEY_HASH} from (${rowsOf(bronze, ours)})
+    anti join (${rowsOf(bronze, others)}) using (${KEY_HASH}))`);
+}
+
+/** Commits a load's quarantined rows and then its good ones, each file's at most once. */
+export async function commitLoad(
+  session: Session,
+  lake: Lake,
+  { table }: Intake,
+  upload: string,
+): Promise<LoadCounts> {
+  const records = await stagedRecords(lake, upload);
+  if (records.includes(undefined))
+    throw new RefusalError(`Part of the upload ${upload} is gone. Load the files again.`);
+  const staged = records.flatMap((file) =>
+    file?.version === undefined ? [] : { ...file, version: file.version },
+  );
+
+  const withBadRows = staged.filter(({ unreadable }) => unreadable.length > 0);
+  const badRows = withBadRows.map(({ marker, unreadable }) => ({ marker, version: 0, files: unreadable }));
+  await appendOnce(lake, quarantine, badRows, session.signal);
+  const goodRows = staged.map(({ marker, version, readable }) => ({ marker, version, files: readable }));
+  const snapshot = await appendOnce(lake, table, goodRows, session.signal);
+
+  // The table says which files are ours, and says so again to a retry.
+  const committed = new Set([...snapshot.files, ...snapshot.tombstones].map(({ path }) => path));
+  const loaded = staged.filter(({ readable }) => readable.every(({ path }) => committed.has(path)));
+  const good = rowCount(loaded.flatMap(({ readable }) => readable)) ?? 0;
+  const quarantined = rowCount(loaded.flatMap(({ unreadable }) => unreadable)) ?? 0;
+  const added = await countNewKeys(session, { table, snapshot }, loaded);
+  const warnings = loaded.flatMap((file) => file.warnings);
+  if (warnings.length > MAX_WARNINGS) {
+    warnings.splice(MAX_WARNINGS, Infinity, `${warnings.length - MAX_WARNINGS} more warnings were left out.`);
+  }
+  return {
+    files: loaded.length,
+    knownFiles: records.length - loaded.length,
+    rows: good + quarantined,
+    added,
+    superseded: good - added,
+    quarantined,
+    bronzeVersion: snapshot.version,
+    warnings,
+  };
+}
+
+/** Deletes an upload; with `discardStaged`, also the data files of a load that never tried to commit. */
+export async function removeUpload(
+  lake: Lake,
+  { table }: Intake,
+  upload: string,
+  discardStaged: boolean,
+): Promise<void> {
+  const objects = (await lake.store.list(`${upload}/`)).map(({ url }) => url);
+  if (discardStaged) {
+    for (const url of objects.filter((each) => each.startsWith(`${upload}/staged/`))) {
+      const { readable = [], unreadable = [] } = (await readJson<StagedFile>(lake.store, url)) ?? {};
+      await lake.store.delete([
+        ...readable.map((file) => fileUrl(lake.delta(table).url, file)),
+        ...unreadable.map((file) => fileUrl(lake.delta(quarantine).url, file)),
+      ]);
+    }
+  }
+  await lake.store.delete(objects);
+}

@@ -1,0 +1,107 @@
+import { writeFiles } from '../delta/stage.ts';
+import type { Session } from '../engine/session.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
+import { UnreadableFileError } from '../files/errors.ts';
+import type { DateOrder } from '../files/format.ts';
+import { type OpenedFile, openFile } from '../files/open-file.ts';
+import { readTypedRows } from '../files/typed-rows.ts';
+import { publish, stageRows } from '../lake/append.ts';
+import type { Lake } from '../lake/lake.ts';
+import { KEY_HASH, keyHashOf } from '../lake/table.ts';
+import { type Intake, quarantine } from './bronze.ts';
+import type { ManifestEntry, StagedFile } from './upload.ts';
+
+export interface StagingOptions {
+  /** The version of bronze when the load began. */
+  bronzeVersion: number;
+  dateOrder?: DateOrder;
+  force?: boolean;
+  onProgress?: (text: string) => void;
+}
+
+function asChanges(
+  rows: string,
+  intake: Intake,
+  entry: ManifestEntry,
+  bronzeVersion: number,
+  now: Date,
+): string {
+  return `select *, 'r' as operation, ${bronzeVersion} as bronze_version, ${entry.rank} as source_rank,
+      ${literal(entry.name)} as source, ${keyHashOf(identifier(intake.key))} as ${KEY_HASH},
+      ${literal(now.toISOString())}::timestamptz as ingestion_time,
+      ${now.getUTCFullYear()} as year, ${now.getUTCMonth() + 1} as month, ${now.getUTCDate()} as day
+    from (${rows})`;
+}
+
+async function download(
+  session: Session,
+  lake: Lake,
+  intake: Intake,
+  entry: ManifestEntry,
+  options: StagingOptions,
+): Promise<OpenedFile> {
+  const { name, url } = entry;
+  const bytes = await lake.store.open(url);
+  if (!bytes) throw new UnreadableFileError(name, 'does not exist.');
+  const file = await openFile(session, { name, bytes }, intake.format, (count) =>
+    options.onProgress?.(`${name}: ${Math.round(count / 1e6)} MB read`),
+  );
+  if (file.rows === 0 && !file.broken && !entry.mayBeEmpty) {
+    throw new UnreadableFileError(name, 'is empty: it has a header and no rows.');
+  }
+  return file;
+}
+
+/** Turns one file into data files for bronze and for quarantine, uploaded and not yet committed. */
+export async function stageFile(
+  session: Session,
+  lake: Lake,
+  intake: Intake,
+  entry: ManifestEntry,
+  options: StagingOptions,
+): Promise<StagedFile> {
+  const { name } = entry;
+  const { table, format } = intake;
+  const file = await download(session, lake, intake, entry, options);
+  const { txns } = await lake.delta(table).snapshot();
+  const isKnown = (marker: string): boolean => txns.has(marker) && !options.force;
+  const skipped = (marker: string): StagedFile => ({
+    name,
+    marker,
+    readable: [],
+    unreadable: [],
+    warnings: [],
+  });
+
+  const content = `file:${file.contentHash}`;
+  if (isKnown(content)) return skipped(content);
+
+  options.onProgress?.(`${name}: typing ${file.rows} rows`);
+  const now = new Date();
+  const { kept, dateOrder, unreadable } = await readTypedRows(session, file, format, {
+    dateOrder: options.dateOrder,
+    keep: (rows) => writeFiles(session, table, asChanges(rows, intake, entry, options.bronzeVersion, now)),
+  });
+  const marker = dateOrder ? `${content}:${dateOrder}` : content;
+  if (isKnown(marker)) return skipped(marker);
+
+  const warnings = file.columns.absent.length > 0 ? [`has no column ${file.columns.absent.join(', ')}`] : [];
+  for (const { where, warning } of format.cautions ?? []) {
+    if ((await session.count(`(from (${kept.sql}) where ${where} limit 1)`)) > 0) warnings.push(warning);
+  }
+  if (unreadable) warnings.push(`has rows that cannot be read (${unreadable.rows}): see ${quarantine.name}`);
+
+  const unreadableRows = (source: string): string =>
+    `select *, ${literal(table.name)} as target, ${literal(name)} as source, ${literal(marker)} as source_id,
+      ${literal(now.toISOString())} as ingestion_time from (${source})`;
+  return {
+    name,
+    marker,
+    version: (txns.get(marker) ?? -1) + 1,
+    readable: await publish(session, lake, table, kept),
+    unreadable: unreadable
+      ? await stageRows(session, lake, quarantine, unreadableRows(unreadable.source))
+      : [],
+    warnings: warnings.map((warning) => `${name} ${warning}.`),
+  };
+}
