@@ -1,0 +1,35 @@
+import type { Session } from '../engine/session.ts';
+import type { KeyedTable } from '../lake/table.ts';
+import type { Matrix } from '../ml/matrix.ts';
+import type { ModelRecipe } from '../ml/train.ts';
+
+/** For each categorical feature, its values; a value's index is its code. */
+export type Categories = Record<string, string[]>;
+
+export interface FeatureRequest {
+  /** A relation with the columns `featureInputs`, and `row_index` counting from 0. */
+  targets: string;
+  /** A SELECT of the source's rows that happened between two moments, in milliseconds. It may give more. */
+  history: (from: number, to: number) => string;
+  categories: Categories;
+}
+
+/** How a pipeline's fraud models are trained and used. */
+export interface Detector {
+  experiment: string;
+  /** The registered model whose champion scores. */
+  modelName: string;
+  recipes: readonly (ModelRecipe & { alsoRegisteredAs?: string })[];
+  /** The table to learn from. It has `key_hash`, `is_fraud` and `is_labelled`. */
+  source: KeyedTable;
+  /** The source's column with the time of the event. */
+  time: string;
+  predictions: KeyedTable;
+  /** The source's columns that `categories` and `features` read from their rows. */
+  featureInputs: readonly string[];
+  categories: (session: Session, rows: string) => Promise<Categories>;
+  /** Every feature that a recipe may name, with a row per target in the order of `row_index`. */
+  features: (session: Session, request: FeatureRequest) => Promise<Matrix>;
+  /** A SELECT of the source's columns that features need, from typed rows of a file. */
+  fromInput: (relation: string) => string;
+}

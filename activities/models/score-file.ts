@@ -1,0 +1,55 @@
+import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
+import type { DateOrder, FileFormat } from '../files/format.ts';
+import type { OpenedFile } from '../files/open-file.ts';
+import { readTypedRows } from '../files/typed-rows.ts';
+import type { Lake } from '../lake/lake.ts';
+import type { Detector } from './detector.ts';
+import { scoreRows } from './score-rows.ts';
+import type { ServedModel } from './served-model.ts';
+import { rowsDuring } from './source-rows.ts';
+
+export interface ScoredFile {
+  /** A relation with a row for each readable row of the file, in its order. */
+  scores: string;
+  /** A SELECT of `fraud_score` and `is_fraud` for the rows that have a label. */
+  labelled: string;
+  unreadable?: { rows: number; source: string };
+}
+
+/** Scores a file's rows against what came before them, in the lake and in the file. Stores nothing. */
+export async function scoreFile(
+  session: Session,
+  lake: Lake,
+  detector: Detector,
+  request: { file: OpenedFile; format: FileFormat; model: ServedModel; dateOrder?: DateOrder },
+): Promise<ScoredFile> {
+  const { key } = detector.source;
+  const id = identifier(key);
+  const { kept, unreadable } = await readTypedRows(session, request.file, request.format, {
+    dateOrder: request.dateOrder,
+    keep: async (rows) => {
+      const table = await session.store('file_rows', rows);
+      return { table, rows: await session.count(table) };
+    },
+  });
+
+  // A purchase is history once, as the file last has it, even if the file was loaded too.
+  const inFile = detector.fromInput(kept.table);
+  const lastPositions = await session.store(
+    'last_positions',
+    `select ${id}, max(position) as position from ${kept.table} group by all`,
+  );
+  const inLake = rowsDuring(detector, await lake.read(detector.source));
+  const history = (from: number, to: number): string =>
+    `select * from (${inFile}) semi join ${lastPositions} using (position)
+     union all by name select * from (${inLake(from, to)}) anti join ${lastPositions} using (${id})`;
+
+  const carry = [key, 'position', 'is_fraud', 'is_labelled'];
+  const scored = await scoreRows(session, detector, request.model, { rows: inFile, history, carry });
+  return {
+    scores: `(select ${id} as transaction_id, fraud_score, fraud_prediction, risk_level, model_version from (${scored}) order by position)`,
+    labelled: `select fraud_score, is_fraud from (${scored}) where is_labelled = 1`,
+    unreadable,
+  };
+}

@@ -1,0 +1,33 @@
+import type { Booster, LightGbm } from '../ml/lightgbm.ts';
+import type { ModelCard } from '../mlflow/model-card.ts';
+import type { ModelVersion, Registry } from '../mlflow/registry.ts';
+
+export interface ServedModel {
+  version: number;
+  card: ModelCard;
+  booster: Booster;
+  threads: number;
+}
+
+/** What it takes to train or use models. */
+export interface ModelTools {
+  registry: Registry;
+  /** LightGBM is installed and loaded at first use. */
+  lightgbm: () => Promise<LightGbm>;
+  threads: number;
+}
+
+/** Holds a registered model in memory while `use` runs. */
+export async function withModel<Result>(
+  { registry, lightgbm, threads }: ModelTools,
+  version: ModelVersion,
+  use: (model: ServedModel) => Promise<Result>,
+): Promise<Result> {
+  const { modelText, card } = await registry.download(version);
+  const booster = await (await lightgbm()).load(modelText);
+  try {
+    return await use({ version: version.version, card, booster, threads });
+  } finally {
+    booster.close();
+  }
+}

@@ -1,0 +1,52 @@
+import type { ColumnType } from '../../delta/schema.ts';
+import { columns, KEY_HASH, type Table } from '../../lake/table.ts';
+import { CHANGE_COLUMNS } from '../../loading/bronze.ts';
+
+export const MONEY = 'decimal(18,2)';
+
+export const SOURCE_COLUMNS = {
+  trans_date_trans_time: 'timestamp',
+  cc_num: 'string',
+  merchant: 'string',
+  category: 'string',
+  amt: MONEY,
+  first: 'string',
+  last: 'string',
+  gender: 'string',
+  street: 'string',
+  city: 'string',
+  state: 'string',
+  zip: 'string',
+  lat: 'double',
+  long: 'double',
+  city_pop: 'long',
+  job: 'string',
+  dob: 'date',
+  trans_num: 'string',
+  unix_time: 'long',
+  merch_lat: 'double',
+  merch_long: 'double',
+  is_fraud: 'integer',
+} as const satisfies Record<string, ColumnType>;
+
+export const bronzeTransactions: Table = {
+  name: 'bronze.transactions',
+  grain: 'One change to a purchase, as it arrived.',
+  columns: columns({ ...SOURCE_COLUMNS, ...CHANGE_COLUMNS }),
+  partitionBy: ['year', 'month', 'day'],
+  statsColumns: ['trans_date_trans_time', 'ingestion_time', 'bronze_version'],
+  checks: [{ notNull: ['trans_num', 'operation', 'source', 'position'] }],
+};
+
+export const bronzeLabels: Table = {
+  name: 'bronze.labels',
+  grain: "An analyst's verdict on a purchase. The highest `sequence` counts.",
+  columns: columns({
+    trans_num: 'string',
+    is_fraud: 'integer',
+    sequence: 'long',
+    [KEY_HASH]: 'long',
+    ingestion_time: 'timestamp',
+  }),
+  checks: [{ notNull: ['trans_num', 'is_fraud', 'sequence', KEY_HASH] }],
+};

@@ -1,0 +1,52 @@
+import { literal } from '../../engine/sql-text.ts';
+import type { Detector } from '../../models/detector.ts';
+import { HISTORY_FEATURES } from './card-history.ts';
+import { cardFeatures, categoriesOf, CLASSIC_FEATURES, FEATURE_INPUTS } from './features.ts';
+import { fraudPredictions } from './gold.ts';
+import { silverTransactions } from './silver.ts';
+
+export const detector: Detector = {
+  experiment: 'fraud_detection_production',
+  modelName: 'fraud_detection',
+  recipes: [
+    {
+      name: 'lightgbm',
+      algorithm: 'boosting',
+      features: [
+        'amt',
+        'category',
+        'hour',
+        'age',
+        'gender_encoded',
+        'city_pop',
+        'day_of_week',
+        ...HISTORY_FEATURES,
+      ],
+      categorical: ['category', 'previous_category'],
+    },
+    {
+      name: 'random_forest',
+      algorithm: 'forest',
+      features: CLASSIC_FEATURES,
+      trees: 200,
+      parameters: { max_depth: 30 },
+      balance: true,
+      positiveFeature: 'amt',
+      alsoRegisteredAs: 'fraud_detection_randomforest',
+    },
+    {
+      name: 'logistic_regression',
+      algorithm: 'logistic',
+      features: CLASSIC_FEATURES,
+      balance: true,
+      positiveFeature: 'amt',
+    },
+  ],
+  source: silverTransactions,
+  time: 'trans_timestamp',
+  predictions: fraudPredictions,
+  featureInputs: FEATURE_INPUTS,
+  categories: categoriesOf,
+  features: cardFeatures,
+  fromInput: (relation) => `from with_row_features(${literal(relation)})`,
+};

@@ -1,0 +1,131 @@
+import type { ColumnType } from '../../delta/schema.ts';
+import { sqlFile } from '../../lake/sql-file.ts';
+import { columns, type DerivedTable, KEY_HASH, type KeyedTable } from '../../lake/table.ts';
+import { MONEY } from './bronze.ts';
+import { DIMENSION_KEYS, silverTransactions } from './silver.ts';
+
+function dimension(
+  name: string,
+  grain: string,
+  key: keyof typeof DIMENSION_KEYS,
+  attributes: Record<string, ColumnType>,
+): DerivedTable {
+  return {
+    name,
+    grain,
+    key,
+    columns: columns({
+      [key]: DIMENSION_KEYS[key],
+      ...attributes,
+      newest_time: 'timestamp',
+      newest_id: 'string',
+      last_updated: 'timestamp',
+    }),
+    sql: sqlFile(`sql/${name}.sql`, import.meta.url),
+    derivation: { kind: 'newest', input: silverTransactions, time: 'trans_timestamp' },
+  };
+}
+
+export const dimensions: readonly DerivedTable[] = [
+  dimension('gold.dim_customer', 'A card, as of its newest purchase.', 'customer_key', {
+    card_last4: 'string',
+    first_name: 'string',
+    last_name: 'string',
+    gender: 'string',
+    age: 'integer',
+    dob: 'date',
+    job: 'string',
+    customer_city: 'string',
+    customer_state: 'string',
+    customer_zip: 'string',
+    customer_lat: 'double',
+    customer_long: 'double',
+    customer_city_population: 'long',
+  }),
+  dimension('gold.dim_merchant', 'A merchant in one category, as of its newest purchase.', 'merchant_key', {
+    merchant_name: 'string',
+    merchant_category: 'string',
+    merchant_lat: 'double',
+    merchant_long: 'double',
+  }),
+  dimension('gold.dim_time', 'An hour with a purchase.', 'time_key', {
+    year: 'integer',
+    month: 'integer',
+    day: 'integer',
+    hour: 'integer',
+    minute: 'integer',
+    day_of_week: 'integer',
+    week_of_year: 'integer',
+    quarter: 'integer',
+    day_name: 'string',
+    month_name: 'string',
+    is_weekend: 'integer',
+    time_period: 'string',
+  }),
+  dimension(
+    'gold.dim_location',
+    "A cardholder's city, state and zip code, as of its newest purchase.",
+    'location_key',
+    {
+      city: 'string',
+      state: 'string',
+      zip: 'string',
+      lat: 'double',
+      long: 'double',
+      city_pop: 'long',
+    },
+  ),
+];
+
+export const factTransactions: DerivedTable = {
+  name: 'gold.fact_transactions',
+  grain: 'A purchase.',
+  key: 'transaction_key',
+  columns: columns({
+    transaction_key: 'string',
+    ...DIMENSION_KEYS,
+    transaction_amount: MONEY,
+    is_fraud: 'integer',
+    is_labelled: 'integer',
+    transaction_timestamp: 'timestamp',
+    transaction_category: 'string',
+    unix_time: 'long',
+    distance_km: 'double',
+    log_amount: 'double',
+    amount_bin: 'integer',
+    is_distant_transaction: 'integer',
+    is_late_night: 'integer',
+    is_zero_amount: 'integer',
+    is_high_amount: 'integer',
+    transaction_hour: 'integer',
+    transaction_day_of_week: 'integer',
+    is_weekend_transaction: 'integer',
+    hour_sin: 'double',
+    hour_cos: 'double',
+    ingestion_time: 'timestamp',
+    fact_created_time: 'timestamp',
+    [KEY_HASH]: 'long',
+  }),
+  statsColumns: ['transaction_timestamp', 'time_key', 'transaction_amount', 'is_fraud'],
+  sql: sqlFile('sql/gold.fact_transactions.sql', import.meta.url),
+  derivation: { kind: 'by-key', inputs: [silverTransactions] },
+  checks: dimensions.map((references) => ({ column: references.key, references })),
+};
+
+export const fraudPredictions: KeyedTable = {
+  name: 'gold.fraud_predictions',
+  grain: 'What the champion of the day decided about a purchase. A rebuild keeps it.',
+  key: 'transaction_key',
+  columns: columns({
+    transaction_key: 'string',
+    fraud_score: 'double',
+    fraud_prediction: 'integer',
+    risk_level: 'string',
+    model_version: 'integer',
+    prediction_time: 'timestamp',
+    scored_by: 'string',
+    [KEY_HASH]: 'long',
+  }),
+  statsColumns: ['fraud_score', 'model_version', 'prediction_time'],
+  checks: [{ holds: 'fraud_score between 0 and 1' }],
+};

@@ -1,0 +1,46 @@
+import { sqlFile } from '../../lake/sql-file.ts';
+import type { Pipeline } from '../pipeline.ts';
+import { bronzeLabels, bronzeTransactions } from './bronze.ts';
+import { detector } from './detector.ts';
+import { cardFiles } from './file-format.ts';
+import { dimensions, factTransactions } from './gold.ts';
+import { defineMacros } from './macros.ts';
+import { silverTransactions } from './silver.ts';
+
+const VIEWS = [
+  'scored_transactions',
+  'daily_summary',
+  'hourly_summary',
+  'state_summary',
+  'category_summary',
+  'amount_summary',
+  'time_period_analysis',
+  'merchant_analysis',
+  'fraud_patterns',
+  'latest_metrics',
+];
+
+export const cards: Pipeline = {
+  name: 'cards',
+  intake: { format: cardFiles, table: bronzeTransactions, key: 'trans_num' },
+  sideInputs: [bronzeLabels],
+  stages: [
+    { name: 'silver', tables: [silverTransactions] },
+    { name: 'gold dimensions', tables: dimensions },
+    { name: 'gold facts', tables: [factTransactions] },
+  ],
+  reconciliations: [
+    {
+      tables: [silverTransactions, factTransactions],
+      totals: {
+        rows: ['count(*)', 'count(*)'],
+        frauds: ['sum(is_fraud)', 'sum(is_fraud)'],
+        amount: ['sum(amt)', 'sum(transaction_amount)'],
+      },
+    },
+  ],
+  views: VIEWS.map((name) => ({ name: `gold.${name}`, sql: sqlFile(`views/${name}.sql`, import.meta.url) })),
+  detector,
+  headline: sqlFile('sql/headline.sql', import.meta.url),
+  prepare: defineMacros,
+};

@@ -1,0 +1,25 @@
+import { createHash } from 'node:crypto';
+import { blobValue } from '@duckdb/node-api';
+import type { Session } from '../../engine/session.ts';
+import { sqlFile } from '../../lake/sql-file.ts';
+
+const MACROS = `${sqlFile('sql/macros.sql', import.meta.url)}
+  create macro with_row_features(purchases) as table ${sqlFile('sql/row-features.sql', import.meta.url)};
+  create macro summarise(purchases) as table ${sqlFile('sql/summarise.sql', import.meta.url)};`;
+
+const SHA256_BLOCK_BYTES = 64;
+
+/** DuckDB has SHA-256 but no HMAC, so it is given the two padded keys of RFC 2104. */
+function paddedKey(secret: string, pad: number): Uint8Array {
+  const bytes = Buffer.from(secret);
+  const key = bytes.length > SHA256_BLOCK_BYTES ? createHash('sha256').update(bytes).digest() : bytes;
+  return Uint8Array.from({ length: SHA256_BLOCK_BYTES }, (_, index) => (key[index] ?? 0) ^ pad);
+}
+
+export async function defineMacros(session: Session, cardSecret?: string): Promise<void> {
+  await session.run(MACROS);
+  if (cardSecret === undefined) return;
+  // As parameters, the keys are in no SQL text that an error could quote.
+  await session.run('set variable inner_key = $1', [blobValue(paddedKey(cardSecret, 0x36))]);
+  await session.run('set variable outer_key = $1', [blobValue(paddedKey(cardSecret, 0x5c))]);
+}

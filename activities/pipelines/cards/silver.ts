@@ -1,0 +1,61 @@
+import { sqlFile } from '../../lake/sql-file.ts';
+import { columns, type DerivedTable, KEY_HASH } from '../../lake/table.ts';
+import { bronzeLabels, bronzeTransactions, SOURCE_COLUMNS } from './bronze.ts';
+
+/** What sql/row-features.sql adds. */
+export const ROW_FEATURES = {
+  distance_km: 'double',
+  is_distant_transaction: 'integer',
+  age: 'integer',
+  gender_encoded: 'integer',
+  hour: 'integer',
+  day_of_week: 'integer',
+  is_weekend: 'integer',
+  is_late_night: 'integer',
+  hour_sin: 'double',
+  hour_cos: 'double',
+  log_amount: 'double',
+  amount_bin: 'integer',
+  is_zero_amount: 'integer',
+  is_high_amount: 'integer',
+} as const;
+
+export const DIMENSION_KEYS = {
+  customer_key: 'string',
+  merchant_key: 'string',
+  time_key: 'long',
+  location_key: 'string',
+} as const;
+
+export const silverTransactions: DerivedTable = {
+  name: 'silver.transactions',
+  grain: 'A purchase as it now stands, with its features.',
+  key: 'trans_num',
+  columns: columns({
+    ...SOURCE_COLUMNS,
+    trans_timestamp: 'timestamp',
+    is_labelled: 'integer',
+    ...ROW_FEATURES,
+    ...DIMENSION_KEYS,
+    [KEY_HASH]: 'long',
+    ingestion_time: 'timestamp',
+    year: 'integer',
+    month: 'integer',
+  }),
+  partitionBy: ['year', 'month'],
+  statsColumns: ['trans_timestamp', 'ingestion_time'],
+  sql: sqlFile('sql/silver.transactions.sql', import.meta.url),
+  derivation: { kind: 'by-key', inputs: [bronzeTransactions, bronzeLabels] },
+  checks: [
+    {
+      notNull: [
+        'cc_num',
+        'trans_timestamp',
+        'amt',
+        ...Object.keys(ROW_FEATURES),
+        ...Object.keys(DIMENSION_KEYS),
+      ],
+    },
+    { holds: 'is_fraud in (0, 1) and is_fraud <= is_labelled' },
+  ],
+};

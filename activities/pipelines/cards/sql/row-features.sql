@@ -1,0 +1,42 @@
+-- The features that a purchase has by itself: the one definition for silver, training and every scorer.
+-- `purchases` names a relation with the source's columns. They pass through, with missing values settled.
+with settled as (
+  select
+    * replace (coalesce(amt, 0) as amt, coalesce(is_fraud, 0) as is_fraud),
+    (is_fraud is not null)::int as is_labelled,
+    trans_date_trans_time as trans_timestamp,
+    wall_clock(trans_date_trans_time) as moment
+  from query_table(purchases)
+),
+
+measured as (
+  select
+    *,
+    hour(moment) as hour,
+    dayofweek(moment) + 1 as day_of_week,
+    sin(radians(merch_lat - lat) / 2) ^ 2
+      + cos(radians(lat)) * cos(radians(merch_lat)) * sin(radians(merch_long - long) / 2) ^ 2 as haversine
+  from settled
+),
+
+placed as (
+  -- Rounding can lift the haversine of opposite points just above 1.
+  select *, if(haversine is null, -1, 2 * 6371 * asin(sqrt(least(haversine, 1)))) as distance_km
+  from measured
+)
+
+select
+  * exclude (haversine),
+  (distance_km > 50)::int as is_distant_transaction,
+  if(dob <= moment, (day_number(moment) - day_number(dob)) // 10000, -1) as age,
+  coalesce(gender in ('M', 'm'), false)::int as gender_encoded,
+  (day_of_week in (1, 7))::int as is_weekend,
+  (hour >= 22 or hour <= 6)::int as is_late_night,
+  sin(2 * pi() * hour / 24) as hour_sin,
+  cos(2 * pi() * hour / 24) as hour_cos,
+  -- Mirrored for refunds, where ln(1 + amt) would be undefined.
+  sign(amt) * ln(1 + abs(amt::double)) as log_amount,
+  (amt >= 50)::int + (amt >= 100)::int + (amt >= 200)::int as amount_bin,
+  (amt = 0)::int as is_zero_amount,
+  (amt > 1000)::int as is_high_amount
+from placed

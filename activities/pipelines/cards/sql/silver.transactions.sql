@@ -1,0 +1,61 @@
+-- Nearly every purchase has one change. Only the others are ranked, so most rows just stream through.
+with contested as materialized (
+  select key_hash from bronze.transactions group by key_hash having count(*) > 1
+),
+
+ranked as (
+  select
+    *,
+    row_number() over (partition by trans_num order by bronze_version, source_rank, source, position) as change
+  from bronze.transactions semi join contested using (key_hash)
+),
+
+since_last_delete as (
+  select * from ranked
+  qualify change > coalesce(max(change) filter (operation = 'd') over (partition by trans_num), 0)
+),
+
+-- The later change wins, except that a rounded row never replaces a whole one, and a missing label erases none.
+resolved as (
+  select * exclude (change) replace (arg_max(is_fraud, change) over (partition by trans_num) as is_fraud)
+  from since_last_delete
+  qualify row_number() over (partition by trans_num order by is_rounded(cc_num), change desc) = 1
+),
+
+current_rows as (
+  select * from bronze.transactions anti join contested using (key_hash) where operation <> 'd'
+  union all
+  select * from resolved
+),
+
+verdicts as (
+  select trans_num, arg_max(is_fraud, sequence) as verdict from bronze.labels group by trans_num
+),
+
+labelled as (
+  select current_rows.* replace (coalesce(verdict, is_fraud) as is_fraud)
+  from current_rows left join verdicts using (trans_num)
+),
+
+-- Hashed once per card, not once per purchase.
+customers as (
+  select identity, left(hmac_sha256(identity), 32) as customer_key
+  from (select distinct card_identity(cc_num, first, last, dob) as identity from bronze.transactions)
+)
+
+select
+  trans_date_trans_time, cc_num, merchant, category, amt, first, last, gender, street, city, state, zip,
+  lat, long, city_pop, job, dob, trans_num, unix_time, merch_lat, merch_long, is_fraud,
+  trans_timestamp, is_labelled,
+  distance_km, is_distant_transaction, age, gender_encoded, hour, day_of_week, is_weekend, is_late_night,
+  hour_sin, hour_cos, log_amount, amount_bin, is_zero_amount, is_high_amount,
+  customer_key,
+  -- The separator keeps ("ab", "c") apart from ("a", "bc").
+  md5(concat(merchant, chr(31), category)) as merchant_key,
+  day_number(moment) * 100 + hour as time_key,
+  md5(concat(city, chr(31), state, chr(31), zip)) as location_key,
+  key_hash, ingestion_time,
+  year(moment) as year,
+  month(moment) as month
+from with_row_features('labelled')
+left join customers on identity = card_identity(cc_num, first, last, dob)

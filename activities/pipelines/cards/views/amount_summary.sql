@@ -1,0 +1,9 @@
+with purchases as (
+  select
+    amount_bin, amount_range(amount_bin) as amount_range,
+    transaction_amount, is_fraud, is_labelled
+  from gold.fact_transactions
+)
+
+from summarise('purchases')
+order by amount_bin

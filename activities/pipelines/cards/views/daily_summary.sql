@@ -1,0 +1,9 @@
+with purchases as (
+  select
+    make_date(year, month, day) as transaction_date, year, month, day,
+    transaction_amount, is_fraud, is_labelled
+  from gold.fact_transactions join gold.dim_time using (time_key)
+)
+
+from summarise('purchases')
+order by transaction_date

@@ -1,0 +1,9 @@
+with purchases as (
+  select
+    transaction_hour as hour,
+    transaction_amount, is_fraud, is_labelled
+  from gold.fact_transactions
+)
+
+from summarise('purchases')
+order by hour

@@ -1,0 +1,13 @@
+-- The newest day in the data, which need not be today.
+select
+  transaction_date,
+  total_transactions,
+  fraud_transactions,
+  fraud_rate,
+  total_amount,
+  avg_amount,
+  fraud_amount,
+  case when fraud_rate > 1 then 'HIGH' when fraud_rate > 0.5 then 'MEDIUM' else 'LOW' end as alert_level
+from gold.daily_summary
+order by transaction_date desc
+limit 1

@@ -1,0 +1,16 @@
+import { RefusalError } from '../errors.ts';
+import type { Table } from '../lake/table.ts';
+import { cards } from './cards/index.ts';
+import { type Pipeline, tablesOf } from './pipeline.ts';
+
+export const PIPELINES: readonly Pipeline[] = [cards];
+
+export const ALL_TABLES: readonly Table[] = [...new Set(PIPELINES.flatMap(tablesOf))];
+
+export function pipelineNamed(name = cards.name): Pipeline {
+  const pipeline = PIPELINES.find((each) => each.name === name);
+  if (pipeline) return pipeline;
+  throw new RefusalError(
+    `There is no pipeline "${name}". Choose from: ${PIPELINES.map((each) => each.name).join(', ')}.`,
+  );
+}

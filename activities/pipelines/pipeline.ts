@@ -1,0 +1,32 @@
+import type { Session } from '../engine/session.ts';
+import type { Stage } from '../lake/refresh-plan.ts';
+import type { DerivedTable, Table, View } from '../lake/table.ts';
+import type { Reconciliation } from '../lake/verify.ts';
+import { type Intake, quarantine } from '../loading/bronze.ts';
+import type { Detector } from '../models/detector.ts';
+
+/** Everything that the generic workflows need to know about one kind of data. */
+export interface Pipeline {
+  name: string;
+  intake: Intake;
+  /** Built in this order. */
+  stages: readonly Stage[];
+  /** Tables that stages read, besides the intake's. */
+  sideInputs: readonly Table[];
+  reconciliations: readonly Reconciliation[];
+  views: readonly View[];
+  detector: Detector;
+  /** A SELECT of one row: the figures that sum the data up, under names to show. */
+  headline: string;
+  /** Defines the macros that the pipeline's SQL uses. Only writers are given the secret. */
+  prepare: (session: Session, cardSecret?: string) => Promise<void>;
+}
+
+export const derivedTablesOf = ({ stages }: Pipeline): DerivedTable[] =>
+  stages.flatMap(({ tables }) => tables);
+
+/** In the order in which they are written. */
+export function tablesOf(pipeline: Pipeline): Table[] {
+  const { intake, sideInputs, detector } = pipeline;
+  return [quarantine, intake.table, ...sideInputs, ...derivedTablesOf(pipeline), detector.predictions];
+}
