@@ -1,0 +1,30 @@
+import { CancelledFailure, Context } from '@temporalio/activity';
+import { toFailure } from './failures.ts';
+
+const HEARTBEAT_MS = 1_000;
+
+export interface Running {
+  /** Aborted when the run is cancelled, the attempt has timed out, or the worker stops. */
+  signal: AbortSignal;
+  /** Shown in the Temporal UI and by the CLI. */
+  onProgress: (text: string) => void;
+}
+
+/** Makes an activity of `work`: it heartbeats with its progress, and its errors are fit for Temporal. */
+export function activity<Result, Input = void>(
+  work: (input: Input, running: Running) => Promise<Result>,
+): (input: Input) => Promise<Result> {
+  return async (input) => {
+    const context = Context.current();
+    const signal = context.cancellationSignal;
+    let progress: string | undefined;
+    const heartbeat = setInterval(() => context.heartbeat(progress), HEARTBEAT_MS);
+    try {
+      return await work(input, { signal, onProgress: (text) => (progress = text) });
+    } catch (error) {
+      throw signal.aborted ? new CancelledFailure('The step was cancelled.') : toFailure(error);
+    } finally {
+      clearInterval(heartbeat);
+    }
+  };
+}

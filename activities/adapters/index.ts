@@ -1,0 +1,25 @@
+import { createTables } from '../lake/create-tables.ts';
+import { ALL_TABLES } from '../pipelines/index.ts';
+import { activity } from './activity.ts';
+import { type LoadActivities, loadActivities } from './load.ts';
+import { type RefreshActivities, refreshActivities } from './refresh.ts';
+import { type RetrainActivities, retrainActivities } from './retrain.ts';
+import { type Dependencies, Workbench } from './workbench.ts';
+
+export interface Activities extends LoadActivities, RefreshActivities, RetrainActivities {
+  prepareLake: () => Promise<void>;
+}
+
+/** The activities of a pipeline worker. */
+export function createActivities(dependencies: Dependencies): Activities {
+  const bench = new Workbench(dependencies);
+  return {
+    ...loadActivities(bench),
+    ...refreshActivities(bench),
+    ...retrainActivities(bench),
+    prepareLake: activity(async () => {
+      await bench.claimLake();
+      await createTables(dependencies.lake, ALL_TABLES);
+    }),
+  };
+}

@@ -1,0 +1,33 @@
+import type { DateOrder } from '../files/format.ts';
+import { commitLoad, type LoadCounts, removeUpload } from '../loading/commit-load.ts';
+import { stageBatch } from '../loading/stage-batch.ts';
+import type { Activity, Workbench } from './workbench.ts';
+
+export interface LoadActivities {
+  /** Returns bronze's version, which all files of the load share. */
+  beginLoad: Activity<unknown, number>;
+  stageFiles: Activity<
+    { upload: string; batch: number; bronzeVersion: number; dateOrder?: DateOrder; force?: boolean },
+    void
+  >;
+  commitLoad: Activity<{ upload: string }, LoadCounts>;
+  removeUpload: Activity<{ upload: string; discardStaged: boolean }, void>;
+}
+
+export function loadActivities(bench: Workbench): LoadActivities {
+  const { lake } = bench.dependencies;
+  return {
+    beginLoad: bench.activity(
+      async (_, { pipeline }) => (await lake.read(pipeline.intake.table)).snapshot.version,
+    ),
+    stageFiles: bench.activity((input, { pipeline, inSession, onProgress }) =>
+      stageBatch(inSession, lake, pipeline.intake, { ...input, onProgress }),
+    ),
+    commitLoad: bench.activity(({ upload }, { pipeline, inSession }) =>
+      inSession((session) => commitLoad(session, lake, pipeline.intake, upload)),
+    ),
+    removeUpload: bench.activity(({ upload, discardStaged }, { pipeline }) =>
+      removeUpload(lake, pipeline.intake, upload, discardStaged),
+    ),
+  };
+}

@@ -1,0 +1,58 @@
+import pLimit from 'p-limit';
+import type { InSession } from '../engine/session.ts';
+import { claimLake } from '../lake/identity.ts';
+import type { Lake } from '../lake/lake.ts';
+import type { MlflowClient } from '../mlflow/client.ts';
+import type { ModelTools } from '../models/served-model.ts';
+import type { Pipeline } from '../pipelines/pipeline.ts';
+import { pipelineNamed } from '../pipelines/index.ts';
+import { activity, type Running } from './activity.ts';
+
+export interface Dependencies {
+  lake: Lake;
+  mlflow: MlflowClient;
+  tools: ModelTools;
+  cardSecret: string;
+}
+
+export type Activity<Input, Result> = (input: Input & { pipeline: string }) => Promise<Result>;
+
+interface StepTools extends Running {
+  pipeline: Pipeline;
+  /** Gives a session with the pipeline's macros, once it is this step's turn. */
+  inSession: InSession;
+}
+
+/** Sessions beyond these wait their turn, so that they do not starve each other of DuckDB's memory. */
+const SESSIONS_AT_ONCE = 2;
+
+/** Builds the activities of pipelines. None of them runs before the lake has accepted this worker's secret. */
+export class Workbench {
+  private readonly turn = pLimit(SESSIONS_AT_ONCE);
+  private claimed = false;
+
+  constructor(readonly dependencies: Dependencies) {}
+
+  async claimLake(): Promise<void> {
+    if (!this.claimed) await claimLake(this.dependencies.lake, this.dependencies.cardSecret);
+    this.claimed = true;
+  }
+
+  activity<Input, Result>(
+    work: (input: Input, tools: StepTools) => Promise<Result>,
+  ): Activity<Input, Result> {
+    const { lake, cardSecret } = this.dependencies;
+    return activity(async (input, running) => {
+      await this.claimLake();
+      const pipeline = pipelineNamed(input.pipeline);
+      const inSession: InSession = (use) =>
+        this.turn(() =>
+          lake.engine.session(async (session) => {
+            await pipeline.prepare(session, cardSecret);
+            return use(session);
+          }, running.signal),
+        );
+      return work(input, { ...running, pipeline, inSession });
+    });
+  }
+}

@@ -1,0 +1,13 @@
+import { stopHome } from '../../../infra/local/home.ts';
+import type { CommandDefinition } from '../context.ts';
+
+export const down: CommandDefinition = (program, context) =>
+  void program
+    .command('down')
+    .description('stop what `up` started, and keep the data')
+    .action(async () => {
+      const { home } = context.settings();
+      context.terminal.print(
+        (await stopHome(home)) ? `Stopped. The data stays in ${home}.` : `Nothing is running in ${home}.`,
+      );
+    });

@@ -1,0 +1,45 @@
+import type { Command } from 'commander';
+import type { DateOrder } from '../../../activities/files/format.ts';
+import { counted, grouped } from '../../../workflows/summaries.ts';
+import type { ScoreReport } from '../../score.ts';
+import type { CommandDefinition } from '../context.ts';
+import { dateOrderOption, jsonOption, pipelineOption, type ReportFlags } from '../options.ts';
+
+function describe({ rows, predictedFrauds, modelVersion, averagePrecision }: ScoreReport): string {
+  const scored = `Model version ${modelVersion} scored ${counted(rows, 'row')}, and takes ${grouped(predictedFrauds)} for fraud.`;
+  return averagePrecision === undefined
+    ? scored
+    : `${scored} Average precision against the file's labels: ${averagePrecision.toFixed(4)}.`;
+}
+
+export const score: CommandDefinition = (program, context) =>
+  void program
+    .command('score')
+    .description('score a file with the champion, as CSV; stores nothing')
+    .argument('<file>', 'CSV or Parquet, local or s3://')
+    .option('--out <file>', 'write the scores here instead of to stdout')
+    .addOption(dateOrderOption())
+    .addOption(pipelineOption())
+    .addOption(jsonOption())
+    .action(
+      async (
+        file: string,
+        flags: ReportFlags & { out?: string; dateOrder?: DateOrder },
+        command: Command,
+      ) => {
+        const { terminal } = context;
+        if (flags.json && flags.out === undefined)
+          command.error('error: --json needs --out, since the scores take stdout.');
+        const found = await context.withClient((client) =>
+          client.score(file, { ...flags, out: flags.out ?? process.stdout }),
+        );
+        if (found.unreadable > 0) {
+          const examples = found.firstUnreadable.map(({ position, reason }) => `at ${position}, ${reason}`);
+          terminal.note(
+            `Warning: ${counted(found.unreadable, 'row')} could not be read, and got no score: ${examples.join('; ')}.`,
+          );
+        }
+        if (flags.out === undefined) terminal.note(describe(found));
+        else terminal.result(found, flags.json, describe);
+      },
+    );

@@ -1,0 +1,52 @@
+import { FraudlakeError } from '../../../activities/errors.ts';
+import { grouped } from '../../../workflows/summaries.ts';
+import type { Status } from '../../status.ts';
+import type { CommandDefinition } from '../context.ts';
+import { jsonOption, type ReportFlags } from '../options.ts';
+import { table } from '../table.ts';
+import { modelTable } from './models.ts';
+import { scheduleTable } from './schedule.ts';
+
+function age(time: string | undefined): string {
+  if (time === undefined) return 'never';
+  const seconds = Math.max(0, (Date.now() - Date.parse(time)) / 1000);
+  const [size, unit] = (
+    [
+      [86_400, 'd'],
+      [3_600, 'h'],
+      [60, 'min'],
+    ] as const
+  ).find(([each]) => seconds >= 2 * each) ?? [1, 's'];
+  return `${Math.floor(seconds / size)} ${unit} ago`;
+}
+
+function describe({ services, schedules, tables, champions }: Status): string {
+  const parts = [
+    table(
+      ['service', 'state', 'address', 'restarts'],
+      services.map((each) => [each.name, each.up ? 'up' : 'down', each.address, each.restarts]),
+    ),
+    schedules.length > 0 && scheduleTable(schedules),
+    tables.length > 0 &&
+      table(
+        ['table', 'rows', 'version', 'changed'],
+        tables.map((each) => [each.name, grouped(each.rows), each.version, age(each.updatedAt)]),
+      ),
+    champions.length > 0
+      ? modelTable(champions)
+      : services.every(({ up }) => up) && 'There is no champion yet.',
+  ];
+  return parts.filter(Boolean).join('\n\n');
+}
+
+export const status: CommandDefinition = (program, context) =>
+  void program
+    .command('status')
+    .description('show services, schedules, tables and the champion; exit 1 if a service is down')
+    .addOption(jsonOption())
+    .action(async ({ json }: ReportFlags) => {
+      const found = await context.withClient((client) => client.status());
+      context.terminal.result(found, json, describe);
+      const problems = new Set(found.services.flatMap(({ problem }) => problem ?? []));
+      if (problems.size > 0) throw new FraudlakeError([...problems].join('\n'));
+    });

@@ -1,0 +1,46 @@
+import { Option } from 'commander';
+import { readRunningStack } from '../../../infra/local/home.ts';
+import type { CommandDefinition } from '../context.ts';
+import { runDetached, startDetached } from '../detach.ts';
+import { type StartingHost, withHost } from '../host.ts';
+import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
+
+interface Flags {
+  detach?: boolean;
+  detachedChild?: boolean;
+  listen?: string;
+}
+
+export const up: CommandDefinition = (program, context) =>
+  void program
+    .command('up')
+    .description('start the servers, the worker and the schedules; with files, also load, refresh and train')
+    .argument('[files...]', 'files, folders or s3:// objects')
+    .option('--detach', 'return once all is ready, and leave it running')
+    .option('--listen <address>', 'bind and advertise this address instead of loopback')
+    .addOption(new Option('--detached-child').hideHelp())
+    .action(async (files: string[], { detach, detachedChild, listen }: Flags) => {
+      const { terminal } = context;
+      const settings = context.settings();
+      if (detachedChild) return runDetached(settings, listen);
+      await expectFiles(files);
+
+      const finish = (host?: StartingHost): Promise<void> =>
+        context.withClient(async (client) => {
+          if (files.length > 0) terminal.print(await runMainJob(terminal, client, files, host));
+          await host?.ready;
+          terminal.print(describeLinks(client));
+        });
+      if (detach) {
+        if (readRunningStack(settings.home))
+          terminal.note(`fraudlake is already running in ${settings.home}.`);
+        else await startDetached(settings, listen, terminal);
+        terminal.note('Ready. `fraudlake down` stops it.');
+        return finish();
+      }
+      return withHost(settings, { listen, display: terminal }, async (host) => {
+        await finish(host);
+        terminal.note('Ready. Ctrl-C or `fraudlake down` stops it.');
+        return 'stay';
+      });
+    });

@@ -1,0 +1,35 @@
+import type { Command } from 'commander';
+import { readSettings, type SettingValues } from '../../infra/read-settings.ts';
+import type { Environment, Settings } from '../../infra/settings.ts';
+import type { Fraudlake } from '../fraudlake.ts';
+import { Terminal } from './terminal.ts';
+
+export type CommandDefinition = (program: Command, context: Context) => void;
+
+/** What every command is given. */
+export class Context {
+  readonly terminal = new Terminal();
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly flags: () => SettingValues,
+  ) {}
+
+  settings(): Settings {
+    return readSettings(this.environment, this.flags());
+  }
+
+  async withClient<Result>(
+    use: (client: Fraudlake) => Promise<Result>,
+    settings = this.settings(),
+  ): Promise<Result> {
+    // Loaded late, so that `--help` and usage errors do not wait for the SDKs.
+    const { Fraudlake } = await import('../fraudlake.ts');
+    const client = new Fraudlake(settings, (text) => this.terminal.note(text));
+    try {
+      return await use(client);
+    } finally {
+      await client.close();
+    }
+  }
+}

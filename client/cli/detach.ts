@@ -1,0 +1,69 @@
+// `up --detach` runs `up` as a child that outlives it. Until the stack is ready, the child reports over IPC.
+import { spawn } from 'node:child_process';
+import { appendFileSync } from 'node:fs';
+import { FraudlakeError, messageOf } from '../../activities/errors.ts';
+import { logOf } from '../../infra/local/home.ts';
+import type { Settings } from '../../infra/settings.ts';
+import type { Display } from './follow.ts';
+import { CLI_PATH, withHost } from './host.ts';
+
+interface Report {
+  kind: 'note' | 'progress' | 'ready' | 'failed';
+  text: string;
+}
+
+/** The parent's side: returns once all is ready. */
+export function startDetached(
+  settings: Settings,
+  listen: string | undefined,
+  display: Display,
+): Promise<void> {
+  const args = [
+    CLI_PATH,
+    '--home',
+    settings.home,
+    'up',
+    '--detached-child',
+    ...(listen ? ['--listen', listen] : []),
+  ];
+  const child = spawn(process.execPath, args, {
+    detached: true,
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+  });
+  let failure = `fraudlake ended while starting. See ${logOf(settings.home, 'up')}.`;
+  return new Promise((resolve, reject) => {
+    child.on('error', reject);
+    child.on('close', () => reject(new FraudlakeError(failure)));
+    child.on('message', ({ kind, text }: Report) => {
+      if (kind === 'failed') failure = text;
+      else if (kind === 'ready') resolve();
+      else display[kind](text);
+    });
+  });
+}
+
+/** The child's side. If the parent is interrupted before all is ready, the start is called off. */
+export async function runDetached(settings: Settings, listen: string | undefined): Promise<void> {
+  const send = (kind: Report['kind'], text = ''): Promise<unknown> =>
+    new Promise((resolve) => process.send?.({ kind, text } satisfies Report, resolve));
+  const display: Display = {
+    progress: (text) => void send('progress', text),
+    note: (text) => {
+      void send('note', text);
+      appendFileSync(logOf(settings.home, 'up'), `${new Date().toISOString()} ${text}\n`, { mode: 0o600 });
+    },
+  };
+  const callOff = (): boolean => process.emit('SIGTERM');
+  process.on('disconnect', callOff);
+  try {
+    await withHost(settings, { listen, display }, async ({ ready }) => {
+      await ready;
+      process.off('disconnect', callOff);
+      await send('ready');
+      return 'stay';
+    });
+  } catch (error) {
+    await send('failed', messageOf(error));
+    throw error;
+  }
+}

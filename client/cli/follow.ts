@@ -1,0 +1,58 @@
+import type { Summarised } from '../../workflows/contracts.ts';
+import type { Fraudlake, LoadOptions } from '../fraudlake.ts';
+import type { Run, Watcher } from '../run.ts';
+import type { RunFlags } from './options.ts';
+import type { Terminal } from './terminal.ts';
+
+export type Display = Pick<Terminal, 'note' | 'progress'>;
+
+/** Shows each step once when it ends, and the running ones meanwhile. */
+export function stepPrinter(display: Display): Watcher {
+  const shown = new Set<string>();
+  return ({ steps, notes }) => {
+    for (const { name, state, summary, seconds = 0 } of steps) {
+      if (state === 'running' || shown.has(name)) continue;
+      shown.add(name);
+      display.note(
+        `  ${state === 'done' ? '✓' : '✗'} ${name}${summary ? `: ${summary}` : ''} (${seconds.toFixed(1)} s)`,
+      );
+    }
+    const running = steps.filter(({ state }) => state === 'running').map(({ name }) => name);
+    const now = notes.length > 0 ? notes.join('; ') : running.join(', ');
+    if (now) display.progress(now);
+  };
+}
+
+export async function follow<Result extends Summarised & { warnings?: string[] }>(
+  display: Display,
+  run: Run<Result>,
+): Promise<Result> {
+  display.note(`Started ${run.link ?? run.id}`);
+  const result = await run.result(stepPrinter(display));
+  for (const warning of result.warnings ?? []) display.note(`Warning: ${warning}`);
+  return result;
+}
+
+/** Prints a run's result, or with `--no-wait` only where to find it. */
+export async function report(
+  terminal: Terminal,
+  run: Run<Summarised>,
+  { wait, json }: RunFlags,
+): Promise<void> {
+  if (wait) terminal.result(await follow(terminal, run), json, ({ summary }) => summary);
+  else terminal.result({ id: run.id, link: run.link }, json, ({ id, link }) => `Started ${link ?? id}`);
+}
+
+export function startLoad(
+  display: Display,
+  client: Fraudlake,
+  paths: string[],
+  options: LoadOptions = {},
+): ReturnType<Fraudlake['startLoad']> {
+  const megabytes = (bytes: number): number => Math.ceil(bytes / 1e6);
+  return client.startLoad(paths, {
+    ...options,
+    onUpload: (bytes, of) => display.progress(`uploading: ${megabytes(bytes)} of ${megabytes(of)} MB`),
+    onWarning: (text) => display.note(`Warning: ${text}`),
+  });
+}

@@ -1,0 +1,54 @@
+import { isS3Url } from '../../activities/storage/s3-url.ts';
+import { grouped } from '../../workflows/summaries.ts';
+import type { Fraudlake } from '../fraudlake.ts';
+import { listLocal } from '../input-files.ts';
+import { type Display, follow, startLoad } from './follow.ts';
+import type { StartingHost } from './host.ts';
+
+/** So that a mistyped name is found before anything is installed or started. */
+export async function expectFiles(paths: readonly string[]): Promise<void> {
+  for (const path of paths) if (!isS3Url(path)) await listLocal(path);
+}
+
+function figure(value: unknown): string {
+  const [whole = '', fraction] = String(value).split('.');
+  return grouped(Number(whole)) + (fraction === undefined ? '' : `.${fraction.padEnd(2, '0')}`);
+}
+
+/** Files to bronze to gold to a champion, and its scores. Returns the summary. */
+export async function runMainJob(
+  display: Display,
+  client: Fraudlake,
+  paths: string[],
+  host?: StartingHost,
+): Promise<string> {
+  await host?.lakeReady;
+  const loaded = await follow(display, await startLoad(display, client, paths));
+  await follow(display, await client.startRefresh());
+  await host?.ready;
+  const trained = await follow(display, await client.startRetrain());
+  if (trained.outcome === 'champion') await follow(display, await client.startRefresh());
+
+  const headline = Object.entries(await client.headline()).map(([name, value]) => `${figure(value)} ${name}`);
+  const champion = await client.models.champion();
+  const precision = champion?.metrics.average_precision?.toFixed(3);
+  return [
+    `Loaded    ${loaded.summary}`,
+    `Gold      ${headline.join(', ')}`,
+    `Training  ${trained.summary}`,
+    champion
+      ? `Champion  ${champion.name} version ${champion.version} (${champion.algorithm ?? 'imported'})` +
+        (precision ? `, average precision ${precision} on later rows` : '')
+      : 'Champion  none yet',
+  ].join('\n');
+}
+
+export function describeLinks(client: Fraudlake): string {
+  const { TEMPORAL_UI_URL, TEMPORAL_ADDRESS, MLFLOW_TRACKING_URI, FRAUDLAKE_LAKE, AWS_ENDPOINT_URL } =
+    client.env();
+  return [
+    `Temporal  ${TEMPORAL_UI_URL ?? TEMPORAL_ADDRESS!}`,
+    `MLflow    ${MLFLOW_TRACKING_URI!}`,
+    `Lake      ${FRAUDLAKE_LAKE!}${AWS_ENDPOINT_URL ? ` at ${AWS_ENDPOINT_URL}` : ''}`,
+  ].join('\n');
+}

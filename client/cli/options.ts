@@ -1,0 +1,29 @@
+import { InvalidArgumentError, Option } from 'commander';
+
+export const jsonOption = (): Option => new Option('--json', 'print the result as JSON');
+
+export const pipelineOption = (): Option => new Option('--pipeline <name>', 'the pipeline (default: cards)');
+
+export const noWaitOption = (): Option => new Option('--no-wait', 'return once the workflow has started');
+
+export const dateOrderOption = (): Option =>
+  new Option(
+    '--date-order <order>',
+    'for dates such as 01/02/2024, if the file itself does not show it',
+  ).choices(['dmy', 'mdy']);
+
+export const wholeNumberFrom =
+  (least: number) =>
+  (text: string): number => {
+    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number, ${least} or more.`);
+  };
+
+export interface ReportFlags {
+  json?: boolean;
+  pipeline?: string;
+}
+
+export interface RunFlags extends ReportFlags {
+  wait: boolean;
+}

@@ -1,0 +1,47 @@
+const LOG_EVERY_MS = 3_000;
+const CLEAR_LINE = '\r\u001B[K';
+
+/** Users' text may hold escape sequences, which a terminal would obey. */
+export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, ' ');
+
+/** Results go to stdout, and everything else to stderr. */
+export class Terminal {
+  private hasLiveLine = false;
+  private lastLogged = { text: '', at: 0 };
+
+  /** Prints `value` as JSON if that was asked for, else its text. */
+  result<Value>(value: Value, asJson: boolean | undefined, asText: (value: Value) => string): void {
+    this.print(asJson ? JSON.stringify(value, null, 2) : asText(value));
+  }
+
+  print(text: string): void {
+    this.clear();
+    process.stdout.write(`${printable(text)}\n`);
+  }
+
+  note(text: string): void {
+    this.clear();
+    this.lastLogged.at = Date.now();
+    process.stderr.write(`${printable(text)}\n`);
+  }
+
+  /** What is going on right now: one line that is redrawn at a terminal, and an occasional line in a log. */
+  progress(text: string): void {
+    if (process.stderr.isTTY) {
+      const line = `  … ${printable(text).replaceAll('\n', ' ')}`.slice(
+        0,
+        (process.stderr.columns || 80) - 1,
+      );
+      process.stderr.write(CLEAR_LINE + line);
+      this.hasLiveLine = true;
+    } else if (text !== this.lastLogged.text && Date.now() - this.lastLogged.at >= LOG_EVERY_MS) {
+      this.lastLogged.text = text;
+      this.note(`  … ${text}`);
+    }
+  }
+
+  private clear(): void {
+    if (this.hasLiveLine) process.stderr.write(CLEAR_LINE);
+    this.hasLiveLine = false;
+  }
+}

@@ -1,0 +1,88 @@
+import type { Client } from '@temporalio/client';
+import { Lake } from '../activities/lake/lake.ts';
+import { MlflowClient } from '../activities/mlflow/client.ts';
+import type { ModelTools } from '../activities/models/served-model.ts';
+import { ObjectStore } from '../activities/storage/object-store.ts';
+import { type Endpoints, resolveEndpoints, resolveLake } from '../infra/endpoints.ts';
+import { modelTools, openEngine } from '../infra/resources.ts';
+import type { Settings } from '../infra/settings.ts';
+import { connectClient } from '../infra/temporal/connection.ts';
+
+/** The client's ways to the servers. Each is opened at first use; a server that is down is named at once. */
+export class Connections {
+  private readonly closers: (() => unknown)[] = [];
+  private readonly opened = new Map<string, Promise<unknown>>();
+
+  constructor(
+    readonly settings: Settings,
+    private readonly onInstall?: (text: string) => void,
+  ) {}
+
+  get endpoints(): Endpoints {
+    return resolveEndpoints(this.settings);
+  }
+
+  temporal(): Promise<Client> {
+    return this.once(
+      'temporal',
+      () => connectClient(this.endpoints.temporal),
+      (client) => client.connection.close(),
+    );
+  }
+
+  /** The store, and the lake's folder in it. */
+  async store(): Promise<{ store: ObjectStore; url: string }> {
+    const [store, { lake: url }] = [await this.objectStore(), resolveLake(this.settings)];
+    await store.ping(url);
+    return { store, url };
+  }
+
+  async lake(): Promise<Lake> {
+    const { store, url } = await this.store();
+    const open = async (): Promise<Lake> =>
+      new Lake(url, { store, engine: await openEngine(this.settings, store, this.onInstall) });
+    return this.once('lake', open, ({ engine }) => engine.close());
+  }
+
+  async mlflow(): Promise<{ mlflow: MlflowClient; tools: ModelTools }> {
+    const open = async (): Promise<MlflowClient> =>
+      new MlflowClient({ ...this.endpoints.mlflow, store: await this.objectStore() });
+    const mlflow = await this.once('mlflow', open, (client) => client.close());
+    await mlflow.ping();
+    return { mlflow, tools: modelTools(this.settings, mlflow, this.onInstall) };
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.opened.values());
+    this.opened.clear();
+    for (const close of this.closers.splice(0).reverse()) await close();
+  }
+
+  private objectStore(): Promise<ObjectStore> {
+    return this.once(
+      'store',
+      () => Promise.resolve(new ObjectStore(resolveLake(this.settings).s3)),
+      (store) => store.close(),
+    );
+  }
+
+  /** A failure is not remembered, so that a long-lived client works again once the server is back. */
+  private async once<Value>(
+    name: string,
+    open: () => Promise<Value>,
+    close: (value: Value) => unknown,
+  ): Promise<Value> {
+    const known = this.opened.get(name);
+    if (known) return known as Promise<Value>;
+    const opening = open();
+    this.opened.set(name, opening);
+    try {
+      const value = await opening;
+      this.closers.push(() => close(value));
+      return value;
+    } catch (error) {
+      this.opened.delete(name);
+      throw error;
+    }
+  }
+}

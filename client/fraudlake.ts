@@ -1,0 +1,172 @@
+import type { Writable } from 'node:stream';
+import { exportCsv, exportJson } from '../activities/engine/export.ts';
+import { RefusalError } from '../activities/errors.ts';
+import type { DateOrder } from '../activities/files/format.ts';
+import { generatePurchases } from '../activities/pipelines/cards/generate.ts';
+import { pipelineNamed } from '../activities/pipelines/index.ts';
+import { endpointVariables } from '../infra/endpoints.ts';
+import { openEngine } from '../infra/resources.ts';
+import type { Settings } from '../infra/settings.ts';
+import type {
+  LoadInput,
+  LoadResult,
+  RefreshInput,
+  RefreshResult,
+  RetrainInput,
+  RetrainResult,
+} from '../workflows/contracts.ts';
+import { counted } from '../workflows/summaries.ts';
+import { Connections } from './connections.ts';
+import { Models } from './models.ts';
+import { writeTo } from './output.ts';
+import type { Run } from './run.ts';
+import { Schedules } from './schedules.ts';
+import { score, type ScoreOptions, type ScoreReport } from './score.ts';
+import { type Preview, previewOf, type Row, rowsOfRelation, withQuery } from './sql.ts';
+import { expectWorker, startRun } from './start-run.ts';
+import { readStatus, type Status } from './status.ts';
+import { uploadFiles } from './upload.ts';
+
+export interface PipelineOptions {
+  /** `cards` by default. */
+  pipeline?: string;
+}
+
+export interface LoadOptions extends PipelineOptions {
+  /** For files whose dates do not show whether the day or the month comes first. */
+  dateOrder?: DateOrder;
+  /** Loads content again that was loaded before. */
+  force?: boolean;
+  onUpload?: (bytes: number, of: number) => void;
+  onWarning?: (text: string) => void;
+}
+
+export interface RefreshOptions extends PipelineOptions {
+  /** Rebuilds silver and gold from all of bronze. */
+  full?: boolean;
+}
+
+/** The typed client. `load`, `refresh` and `retrain` wait for their workflow; their `start…` twins do not. */
+export class Fraudlake {
+  readonly models: Models;
+  readonly schedules: Schedules;
+  private readonly connections: Connections;
+
+  constructor(settings: Settings, onInstall?: (text: string) => void) {
+    this.connections = new Connections(settings, onInstall);
+    this.models = new Models(this.connections);
+    this.schedules = new Schedules(this.connections);
+  }
+
+  /** Loads files, folders or `s3://` objects into bronze: all of them, or none. */
+  async load(paths: string | readonly string[], options?: LoadOptions): Promise<LoadResult> {
+    return (await this.startLoad(paths, options)).result();
+  }
+
+  async startLoad(paths: string | readonly string[], options: LoadOptions = {}): Promise<Run<LoadResult>> {
+    const { name: pipeline } = pipelineNamed(options.pipeline);
+    if (paths.length === 0) throw new RefusalError('Name at least one file to load.');
+    await expectWorker(this.connections);
+    const { upload, files, batches } = await uploadFiles(
+      await this.connections.store(),
+      [paths].flat(),
+      options,
+    );
+    const input: LoadInput = {
+      pipeline,
+      upload,
+      batches,
+      dateOrder: options.dateOrder,
+      force: options.force,
+    };
+    return startRun(this.connections, {
+      kind: 'load',
+      subject: pipeline,
+      summary: `Load ${counted(files, 'file')} into ${pipeline}`,
+      input,
+    });
+  }
+
+  /** Takes what is new in bronze through silver to gold. */
+  async refresh(options?: RefreshOptions): Promise<RefreshResult> {
+    return (await this.startRefresh(options)).result();
+  }
+
+  async startRefresh(options: RefreshOptions = {}): Promise<Run<RefreshResult>> {
+    const input: RefreshInput = { pipeline: pipelineNamed(options.pipeline).name, full: options.full };
+    await Promise.all([this.connections.temporal(), this.connections.store()]);
+    const summary = `${input.full ? 'Rebuild' : 'Refresh'} silver and gold of ${input.pipeline}`;
+    return startRun(this.connections, { kind: 'refresh', subject: input.pipeline, summary, input });
+  }
+
+  /** Trains, judges and registers, and promotes the new model if it is better. */
+  async retrain(options?: PipelineOptions): Promise<RetrainResult> {
+    return (await this.startRetrain(options)).result();
+  }
+
+  async startRetrain(options: PipelineOptions = {}): Promise<Run<RetrainResult>> {
+    const input: RetrainInput = { pipeline: pipelineNamed(options.pipeline).name };
+    await Promise.all([this.connections.temporal(), this.connections.store(), this.connections.mlflow()]);
+    return startRun(this.connections, {
+      kind: 'retrain',
+      subject: input.pipeline,
+      summary: `Retrain the model of ${input.pipeline}`,
+      input,
+    });
+  }
+
+  /** One read-only SELECT over `bronze.*`, `silver.*` and `gold.*`. For a large result, use `exportSql`. */
+  async sql<Result = Row>(query: string): Promise<Result[]> {
+    return (await withQuery(this.connections, query, rowsOfRelation)) as Result[];
+  }
+
+  /** Writes a query's result to a path, or to a stream that is left open. */
+  exportSql(
+    query: string,
+    { out, format }: { out: string | Writable; format: 'csv' | 'json' },
+  ): Promise<void> {
+    const write = format === 'csv' ? exportCsv : exportJson;
+    return withQuery(this.connections, query, async (session, relation) =>
+      writeTo(out, await write(session, relation)),
+    );
+  }
+
+  /** The start of a query's result as text, for showing to a person. */
+  previewSql(query: string, maxRows: number): Promise<Preview> {
+    return withQuery(this.connections, query, (session, relation) => previewOf(session, relation, maxRows));
+  }
+
+  /** The figures that sum up a pipeline's gold tables. */
+  async headline(options: PipelineOptions = {}): Promise<Row> {
+    return (await this.sql(pipelineNamed(options.pipeline).headline))[0]!;
+  }
+
+  /** Scores a file with the champion, as CSV. Stores nothing. */
+  score(path: string, options: ScoreOptions): Promise<ScoreReport> {
+    return score(this.connections, path, options);
+  }
+
+  /** Writes simulated card purchases: Parquet if the name ends so, else CSV. It needs no server. */
+  async generate(
+    path: string,
+    { rows = 100_000, seed = 1 }: { rows?: number; seed?: number } = {},
+  ): Promise<void> {
+    const engine = await openEngine(this.connections.settings);
+    await engine
+      .session((session) => generatePurchases(session, path, { rows, seed }))
+      .finally(() => engine.close());
+  }
+
+  status(): Promise<Status> {
+    return readStatus(this.connections);
+  }
+
+  /** The variables that lead other tools to the same servers. They include secrets. */
+  env(): Record<string, string> {
+    return endpointVariables(this.connections.endpoints);
+  }
+
+  close(): Promise<void> {
+    return this.connections.close();
+  }
+}

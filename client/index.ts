@@ -1,0 +1,27 @@
+// The package's public face: `import { connect } from 'fraudlake'`.
+import { readSettings, type SettingValues } from '../infra/read-settings.ts';
+import { Fraudlake } from './fraudlake.ts';
+
+/** A client for the lake that `options`, the environment and fraudlake.yaml name. Servers are reached at first use. */
+export function connect(options: SettingValues = {}): Fraudlake {
+  return new Fraudlake(readSettings(process.env, options));
+}
+
+export { FraudlakeError, RefusalError, ServerDownError } from '../activities/errors.ts';
+export type { DateOrder } from '../activities/files/format.ts';
+export type { ScheduleStatus } from '../schedules/control.ts';
+export type {
+  LoadResult,
+  RefreshResult,
+  RetrainResult,
+  RunStatus,
+  StepStatus,
+} from '../workflows/contracts.ts';
+export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
+export type { ModelInfo, Models } from './models.ts';
+export { type Progress, type Run, RunFailedError, type Watcher } from './run.ts';
+export type { Schedules } from './schedules.ts';
+export type { ScoreOptions, ScoreReport } from './score.ts';
+export type { Preview, Row } from './sql.ts';
+export type { Status } from './status.ts';
+export type { SettingValues };

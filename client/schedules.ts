@@ -1,0 +1,42 @@
+import { PIPELINES } from '../activities/pipelines/index.ts';
+import type { Settings } from '../infra/settings.ts';
+import {
+  listSchedules,
+  pauseSchedule,
+  resumeSchedule,
+  type ScheduleStatus,
+  triggerSchedule,
+} from '../schedules/control.ts';
+import { type ScheduleDefinition, scheduleDefinitions } from '../schedules/definitions.ts';
+import type { Connections } from './connections.ts';
+
+export function wantedSchedules(settings: Settings): ScheduleDefinition[] {
+  return scheduleDefinitions(
+    settings,
+    PIPELINES.map(({ name }) => name),
+  );
+}
+
+export class Schedules {
+  constructor(private readonly connections: Connections) {}
+
+  async list(): Promise<ScheduleStatus[]> {
+    const ids = wantedSchedules(this.connections.settings).map(({ id }) => id);
+    return listSchedules(await this.connections.temporal(), ids);
+  }
+
+  /** The pause outlasts `down` and `up`. */
+  async pause(id: string): Promise<void> {
+    await pauseSchedule(await this.connections.temporal(), id);
+  }
+
+  /** Times that passed during the pause are not made up for. */
+  async resume(id: string): Promise<void> {
+    await resumeSchedule(await this.connections.temporal(), id);
+  }
+
+  /** Starts a run now, or after the one under way. */
+  async trigger(id: string): Promise<void> {
+    await triggerSchedule(await this.connections.temporal(), id);
+  }
+}

@@ -1,0 +1,49 @@
+import { readFile } from 'node:fs/promises';
+import { isSafeNumber, parse } from 'lossless-json';
+import { exportJson } from '../activities/engine/export.ts';
+import type { Session } from '../activities/engine/session.ts';
+import { bindCatalog, withUserQuery } from '../activities/lake/query.ts';
+import { ALL_TABLES, PIPELINES } from '../activities/pipelines/index.ts';
+import type { Connections } from './connections.ts';
+
+/** Times are text. So are integers and decimals that a JavaScript number would round. */
+export type Row = Record<string, unknown>;
+
+/** Runs `use` on a relation that stands for the query, over every table as it is now. */
+export async function withQuery<Result>(
+  connections: Connections,
+  query: string,
+  use: (session: Session, relation: string) => Promise<Result>,
+): Promise<Result> {
+  const lake = await connections.lake();
+  return lake.engine.session(async (session) => {
+    for (const pipeline of PIPELINES) await pipeline.prepare(session);
+    await bindCatalog(
+      session,
+      lake,
+      ALL_TABLES,
+      PIPELINES.flatMap(({ views }) => views),
+    );
+    return withUserQuery(session, query, (relation) => use(session, relation));
+  });
+}
+
+export async function rowsOfRelation(session: Session, relation: string): Promise<Row[]> {
+  const json = await readFile(await exportJson(session, relation), 'utf8');
+  return parse(json, undefined, (digits) => (isSafeNumber(digits) ? Number(digits) : digits)) as Row[];
+}
+
+export interface Preview {
+  columns: string[];
+  rows: (string | null)[][];
+  /** Whether the result has more rows than these. */
+  isCut: boolean;
+}
+
+export async function previewOf(session: Session, relation: string, maxRows: number): Promise<Preview> {
+  const result = await session.connection.runAndReadAll(
+    `select columns(*)::varchar from ${relation} limit ${maxRows + 1}`,
+  );
+  const rows = result.getRows() as Preview['rows'];
+  return { columns: result.columnNames(), rows: rows.slice(0, maxRows), isCut: rows.length > maxRows };
+}

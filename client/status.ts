@@ -1,0 +1,89 @@
+import { rowCount } from '../activities/delta/stats.ts';
+import { FraudlakeError, messageOf } from '../activities/errors.ts';
+import { ALL_TABLES, PIPELINES } from '../activities/pipelines/index.ts';
+import { readRunningStack } from '../infra/local/home.ts';
+import type { ScheduleStatus } from '../schedules/control.ts';
+import type { Connections } from './connections.ts';
+import { type ModelInfo, Models } from './models.ts';
+import { Schedules } from './schedules.ts';
+import { countWorkers } from './start-run.ts';
+
+export interface ServiceReport {
+  name: string;
+  up: boolean;
+  address?: string;
+  problem?: string;
+  /** Of a service that this home runs. */
+  pid?: number;
+  restarts?: number;
+}
+
+export interface TableReport {
+  name: string;
+  rows: number;
+  /** Absent until the table is created. */
+  version?: number;
+  updatedAt?: string;
+}
+
+/** A part is empty when its server is down. */
+export interface Status {
+  services: ServiceReport[];
+  schedules: ScheduleStatus[];
+  tables: TableReport[];
+  champions: ModelInfo[];
+}
+
+async function tables(connections: Connections): Promise<TableReport[]> {
+  const lake = await connections.lake();
+  return Promise.all(
+    ALL_TABLES.map(async (table) => {
+      const { files, version, committedAt } = (await lake.read(table)).snapshot;
+      return {
+        name: table.name,
+        rows: rowCount(files) ?? 0,
+        version: version < 0 ? undefined : version,
+        updatedAt: committedAt?.toISOString(),
+      };
+    }),
+  );
+}
+
+async function champions(connections: Connections): Promise<ModelInfo[]> {
+  const models = new Models(connections);
+  return (await Promise.all(PIPELINES.map(({ name }) => models.champion({ pipeline: name })))).flatMap(
+    (each) => each ?? [],
+  );
+}
+
+export async function readStatus(connections: Connections): Promise<Status> {
+  const { temporal, s3, lake, mlflow } = connections.endpoints;
+  const local = readRunningStack(connections.settings.home)?.services ?? [];
+  const ask = async <Item>(
+    name: string,
+    address: string | undefined,
+    read: () => Promise<Item[]>,
+  ): Promise<[ServiceReport, Item[]]> => {
+    const { pid, restarts } = local.find((service) => service.name === name) ?? {};
+    try {
+      return [{ name, up: true, address, pid, restarts }, await read()];
+    } catch (error) {
+      return [{ name, up: false, address, pid, restarts, problem: messageOf(error) }, []];
+    }
+  };
+  const answers = await Promise.all([
+    ask('temporal', temporal.uiUrl ?? temporal.address, () => new Schedules(connections).list()),
+    ask('s3', s3.endpoint ?? lake, () => tables(connections)),
+    ask('mlflow', mlflow.uri, () => champions(connections)),
+    ask('worker', undefined, async () => {
+      if ((await countWorkers(connections)) > 0) return [];
+      throw new FraudlakeError('No worker has asked Temporal for work lately.');
+    }),
+  ]);
+  return {
+    services: answers.map(([service]) => service),
+    schedules: answers[0][1],
+    tables: answers[1][1],
+    champions: answers[2][1],
+  };
+}

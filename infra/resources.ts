@@ -1,0 +1,47 @@
+// Opens the libraries that workers and the client share, from settings.
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { Engine } from '../activities/engine/engine.ts';
+import { LightGbm } from '../activities/ml/lightgbm.ts';
+import type { MlflowClient } from '../activities/mlflow/client.ts';
+import { Registry } from '../activities/mlflow/registry.ts';
+import type { ModelTools } from '../activities/models/served-model.ts';
+import type { ObjectStore } from '../activities/storage/object-store.ts';
+import { toolPath } from './local/tools.ts';
+import type { Settings } from './settings.ts';
+
+type Progress = (text: string) => void;
+
+/** Each DuckDB thread buffers rows for the files that it writes, and that memory cannot spill. */
+const MEMORY_MB_PER_THREAD = 250;
+
+function threadsOf({ threads, memoryMb }: Settings): number {
+  return (
+    threads ?? Math.max(1, Math.min(availableParallelism(), Math.floor(memoryMb / MEMORY_MB_PER_THREAD)))
+  );
+}
+
+export async function openEngine(
+  settings: Settings,
+  store?: ObjectStore,
+  onProgress?: Progress,
+): Promise<Engine> {
+  return Engine.open({
+    store,
+    httpfsExtension: store && (await toolPath('httpfsExtension', settings, onProgress)),
+    // Not the system's temporary folder, which is often held in memory.
+    scratch: join(settings.cache, 'scratch'),
+    memoryMb: settings.memoryMb,
+    threads: threadsOf(settings),
+  });
+}
+
+export function modelTools(settings: Settings, mlflow: MlflowClient, onProgress?: Progress): ModelTools {
+  let lightgbm: LightGbm | undefined;
+  return {
+    registry: new Registry(mlflow),
+    lightgbm: async () =>
+      (lightgbm ??= LightGbm.open(await toolPath('lightgbmLibrary', settings, onProgress))),
+    threads: threadsOf(settings),
+  };
+}

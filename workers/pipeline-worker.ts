@@ -1,0 +1,66 @@
+import { fileURLToPath } from 'node:url';
+import { NativeConnection, Worker } from '@temporalio/worker';
+import { pino } from 'pino';
+import { createActivities } from '../activities/adapters/index.ts';
+import { RefusalError } from '../activities/errors.ts';
+import { Lake } from '../activities/lake/lake.ts';
+import { MlflowClient } from '../activities/mlflow/client.ts';
+import { ObjectStore } from '../activities/storage/object-store.ts';
+import { resolveEndpoints } from '../infra/endpoints.ts';
+import { modelTools, openEngine } from '../infra/resources.ts';
+import type { Settings } from '../infra/settings.ts';
+import { connectClient, connectionOptions } from '../infra/temporal/connection.ts';
+import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
+import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
+
+const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflow-bundle.js', import.meta.url));
+
+/** Runs every pipeline's workflows and activities until `stopped` resolves. Logs are JSON lines on stderr. */
+export async function runPipelineWorker(settings: Settings, stopped: Promise<void>): Promise<void> {
+  const { temporal, lake: lakeUrl, s3, mlflow: mlflowOptions, cardSecret } = resolveEndpoints(settings);
+  if (cardSecret === undefined) {
+    throw new RefusalError(
+      'A worker needs FRAUDLAKE_CARD_SECRET. `fraudlake env` prints it on the host that ran `up`.',
+    );
+  }
+  const log = pino(process.stderr);
+  installRuntime(log);
+  // The client explains a failure to connect; the worker's own connection would only retry.
+  await (await connectClient(temporal)).connection.close();
+
+  const store = new ObjectStore(s3);
+  const onProgress = (text: string): void => log.info(text);
+  const [engine, connection] = await Promise.all([
+    openEngine(settings, store, onProgress),
+    NativeConnection.connect(connectionOptions(temporal)),
+  ]);
+  const mlflow = new MlflowClient({ ...mlflowOptions, store });
+  try {
+    const lake = new Lake(lakeUrl, { store, engine, warn: (text) => log.warn(text) });
+    const worker = await Worker.create({
+      connection,
+      namespace: temporal.namespace,
+      taskQueue: PIPELINE_QUEUE,
+      workflowBundle: { codePath: WORKFLOW_BUNDLE },
+      activities: createActivities({
+        lake,
+        mlflow,
+        tools: modelTools(settings, mlflow, onProgress),
+        cardSecret,
+      }),
+      maxConcurrentActivityTaskExecutions: 8,
+      maxCachedWorkflows: 50,
+      // How long a run waits for a worker that has died before another takes over.
+      stickyQueueScheduleToStartTimeout: '3 seconds',
+      shutdownGraceTime: '3 seconds',
+      ...PROMPT_HEARTBEATS,
+    });
+    await worker.runUntil(() => {
+      log.info('worker ready');
+      return stopped;
+    });
+  } finally {
+    await Promise.all([connection.close(), mlflow.close(), engine.close()]);
+    store.close();
+  }
+}

@@ -1,0 +1,19 @@
+import { DefaultLogger, makeTelemetryFilterString, Runtime, type WorkerOptions } from '@temporalio/worker';
+import type { Logger } from 'pino';
+
+/** Heartbeats carry progress and bring cancellations, so the SDK should not hold them back for long. */
+export const PROMPT_HEARTBEATS = {
+  maxHeartbeatThrottleInterval: '1 second',
+} satisfies Partial<WorkerOptions>;
+
+/** Sends the SDK's warnings to `log`, or nowhere, and leaves signals to the entry point. Call it once. */
+export function installRuntime(log?: Logger): void {
+  Runtime.install({
+    shutdownSignals: [],
+    logger: new DefaultLogger('WARN', ({ level, message, meta = {} }) => {
+      const { error, ...context } = meta as Record<string, unknown>;
+      log?.[level === 'ERROR' ? 'error' : 'warn']({ ...context, taskToken: undefined, err: error }, message);
+    }),
+    telemetryOptions: { logging: { filter: makeTelemetryFilterString({ core: 'WARN' }), forward: {} } },
+  });
+}

@@ -1,0 +1,80 @@
+import type { LoadCounts } from '../activities/loading/commit-load.ts';
+import type { DateOrder } from '../activities/files/format.ts';
+import type { BuildResult } from '../activities/lake/build.ts';
+import type { ScoringResult } from '../activities/models/score-lake.ts';
+import type { Verdict } from '../activities/models/promotion.ts';
+import type { ModelRun } from '../activities/models/train-models.ts';
+
+export const PIPELINE_QUEUE = 'fraudlake';
+
+export const hostQueue = (host: string): string => `fraudlake-host-${host}`;
+
+export const lockId = (resource: string): string => `lock-${resource}`;
+
+/** Schedules name their runs `<kind>-<pipeline>-<time>`; `unique` keeps manual runs apart. */
+export const manualRunId = (kind: RunKind, subject: string, unique: string): string =>
+  `${kind}-${subject}-manual-${unique}`;
+
+/** Every run has an end, or a stuck one would silence its schedule. */
+export const RUN_TIMEOUT = {
+  startHost: '1 hour',
+  load: '12 hours',
+  refresh: '6 hours',
+  retrain: '6 hours',
+} as const;
+
+export type RunKind = keyof typeof RUN_TIMEOUT;
+
+export const STATUS_QUERY = 'status';
+
+export interface StepStatus {
+  name: string;
+  state: 'running' | 'done' | 'failed';
+  summary?: string;
+  seconds?: number;
+}
+
+export interface RunStatus {
+  steps: StepStatus[];
+}
+
+/** Every run's result says in words what it did. */
+export interface Summarised {
+  summary: string;
+}
+
+export interface StartHostInput {
+  host: string;
+  /** The services that this host runs itself. */
+  services: string[];
+}
+
+/** Once this step of `startHost` is done, loads can begin, though MLflow may still be starting. */
+export const LAKE_READY_STEP = 'prepare lake';
+
+export interface LoadInput {
+  pipeline: string;
+  /** The S3 folder with the files and their manifest. */
+  upload: string;
+  batches: number;
+  dateOrder?: DateOrder;
+  force?: boolean;
+}
+
+export interface LoadResult extends LoadCounts, Summarised {}
+
+export interface RefreshInput {
+  pipeline: string;
+  full?: boolean;
+}
+
+export interface RefreshResult extends Summarised {
+  tables: BuildResult[];
+  scoring: ScoringResult;
+}
+
+export interface RetrainInput {
+  pipeline: string;
+}
+
+export type RetrainResult = Summarised & ({ outcome: 'skipped' } | (Verdict & { runs: ModelRun[] }));

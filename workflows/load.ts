@@ -1,0 +1,29 @@
+import type { LoadInput, LoadResult } from './contracts.ts';
+import { bestEffort, brief, bulk } from './policies.ts';
+import { tidyUp, together, trackSteps } from './steps.ts';
+import { describeLoad } from './summaries.ts';
+
+/** Takes uploaded files into bronze: all of them in one commit, or none. */
+export async function load({ batches, ...request }: LoadInput): Promise<LoadResult> {
+  const step = trackSteps();
+  let committing = false;
+  try {
+    const bronzeVersion = await step('check bronze', (name) => brief(name).beginLoad(request));
+    await step('read files', (name) =>
+      together(
+        Array.from({ length: batches }, (_, batch) =>
+          bulk(name).stageFiles({ ...request, bronzeVersion, batch }),
+        ),
+      ),
+    );
+    committing = true;
+    const counts = await step('commit', (name) => bulk(name).commitLoad(request), describeLoad);
+    return { ...counts, summary: describeLoad(counts) };
+  } finally {
+    // A commit that was tried may have landed, whatever its activity reported, so its files stay.
+    const discardStaged = !committing;
+    await tidyUp(() =>
+      step('remove uploads', (name) => bestEffort(name).removeUpload({ ...request, discardStaged })),
+    );
+  }
+}

@@ -1,0 +1,41 @@
+import { ActivityCancellationType, type ActivityOptions, proxyActivities } from '@temporalio/workflow';
+import type { HostActivities } from '../activities/adapters/host.ts';
+import type { Activities } from '../activities/adapters/index.ts';
+import { hostQueue } from './contracts.ts';
+
+const watched = {
+  // This is how long the work of a killed worker lies idle.
+  heartbeatTimeout: '15 seconds',
+  // Otherwise a cancelled run would end, and free its lock, while its writer still ran.
+  cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
+  // About two minutes in all: enough for a server's restart, and over before the next refresh.
+  retry: { initialInterval: '1 second', maximumInterval: '30 seconds', maximumAttempts: 8 },
+} satisfies ActivityOptions;
+
+/** For steps that read logs or call a server. `summary` labels the activity in the Temporal UI. */
+export const brief = (summary: string): Activities =>
+  proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '10 minutes' });
+
+/** For steps whose time grows with the data. */
+export const bulk = (summary: string): Activities =>
+  proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '4 hours' });
+
+/** For tidying up, which must not hold a run for long. */
+export const bestEffort = (summary: string): Activities =>
+  proxyActivities<Activities>({
+    ...watched,
+    summary,
+    startToCloseTimeout: '2 minutes',
+    retry: { maximumAttempts: 3 },
+  });
+
+/** For work on one host. A first start includes the download of the service. */
+export const onHost = (host: string, summary: string): HostActivities =>
+  proxyActivities<HostActivities>({
+    ...watched,
+    summary,
+    taskQueue: hostQueue(host),
+    scheduleToStartTimeout: '30 seconds',
+    startToCloseTimeout: '45 minutes',
+    retry: { maximumAttempts: 2 },
+  });

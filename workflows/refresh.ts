@@ -1,0 +1,38 @@
+import type { BuildResult } from '../activities/lake/build.ts';
+import type { RefreshInput, RefreshResult } from './contracts.ts';
+import { exclusively } from './lock.ts';
+import { brief, bulk } from './policies.ts';
+import { together, trackSteps } from './steps.ts';
+import { describeBuilds, describeScoring } from './summaries.ts';
+
+/** Takes what is new in bronze through silver to gold. Each stage reads the versions that those before it left. */
+export async function refresh({ pipeline, full = false }: RefreshInput): Promise<RefreshResult> {
+  const step = trackSteps();
+  return exclusively(`tables-${pipeline}`, step, async () => {
+    const { versions, stages } = await step('check bronze', (name) =>
+      brief(name).planRefresh({ pipeline, full }),
+    );
+
+    const tables: BuildResult[] = [];
+    for (const stage of stages) {
+      const build = (table: string): Promise<BuildResult> =>
+        bulk(table).buildTable({ pipeline, table, versions, full });
+      const built = await step(stage.name, () => together(stage.tables.map(build)), describeBuilds);
+      for (const { table, version } of built) versions[table] = version;
+      tables.push(...built);
+    }
+
+    // A dimension keeps a row until the facts that refer to it are gone.
+    if (tables.some(({ hasOrphans }) => hasOrphans)) {
+      await step('prune dimensions', (name) => bulk(name).pruneOrphans({ pipeline, versions }));
+    }
+    const scoring = await step(
+      'predictions',
+      (name) => bulk(name).scoreLake({ pipeline, versions }),
+      describeScoring,
+    );
+    if (tables.length > 0) await step('verify', (name) => bulk(name).verifyTables({ pipeline, versions }));
+
+    return { tables, scoring, summary: `${describeBuilds(tables)}; ${describeScoring(scoring)}` };
+  });
+}

@@ -1,0 +1,23 @@
+import { LAKE_READY_STEP, type StartHostInput, type Summarised } from './contracts.ts';
+import { brief, onHost } from './policies.ts';
+import { trackSteps } from './steps.ts';
+
+/** Brings one host from a running Temporal to a working lake with its schedules. */
+export async function startHost({ host, services }: StartHostInput): Promise<Summarised> {
+  const step = trackSteps();
+  const starts = new Map(
+    services.map((service) => [
+      service,
+      step(`start ${service}`, (name) => onHost(host, name).startService(service)),
+    ]),
+  );
+
+  // Only training needs MLflow, the slowest to start, so the lake does not wait for it.
+  const prepare = async (): Promise<void> => {
+    await starts.get('s3');
+    await step(LAKE_READY_STEP, (name) => brief(name).prepareLake());
+    await step('reconcile schedules', (name) => onHost(host, name).reconcileSchedules());
+  };
+  await Promise.all([...starts.values(), prepare()]);
+  return { summary: `${host} is ready` };
+}

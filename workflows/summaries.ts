@@ -1,0 +1,57 @@
+import type { BuildResult } from '../activities/lake/build.ts';
+import type { LoadCounts } from '../activities/loading/commit-load.ts';
+import type { Verdict } from '../activities/models/promotion.ts';
+import type { ScoringResult } from '../activities/models/score-lake.ts';
+import type { ModelRun } from '../activities/models/train-models.ts';
+import type { TrainingPlan } from '../activities/models/training-plan.ts';
+
+/** Not `toLocaleString`, whose output may differ between the hosts that replay a run. */
+export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
+
+export const counted = (count: number, noun: string): string =>
+  `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+export function describeLoad({
+  files,
+  knownFiles,
+  rows,
+  added,
+  superseded,
+  quarantined,
+}: LoadCounts): string {
+  const known = `${counted(knownFiles, 'file')} already loaded`;
+  if (files === 0) return `${known}: nothing changed`;
+  const parts = `${grouped(added)} new, ${grouped(superseded)} superseded under the same key, ${grouped(quarantined)} quarantined`;
+  return `${counted(rows, 'row')} from ${counted(files, 'file')}: ${parts}${knownFiles > 0 ? `; ${known}` : ''}`;
+}
+
+export function describeBuilds(builds: BuildResult[]): string {
+  const changed = builds.filter(({ mode }) => mode !== 'unchanged');
+  return (
+    changed.map(({ table, rowsWritten }) => `${table} ${counted(rowsWritten, 'row')}`).join(', ') ||
+    'nothing new'
+  );
+}
+
+export function describeScoring(scoring: ScoringResult): string {
+  return 'skipped' in scoring
+    ? `nothing scored: ${scoring.skipped}`
+    : `${counted(scoring.rows, 'row')} scored by model version ${scoring.modelVersion}`;
+}
+
+export function describePlan(plan: TrainingPlan): string {
+  return plan.enough
+    ? `${counted(plan.rows, 'labelled row')}, ${counted(plan.frauds, 'fraud')}`
+    : plan.reason;
+}
+
+export function describeRuns(runs: ModelRun[]): string {
+  const figures = runs.map(
+    ({ name, averagePrecision }) => `${name} ${averagePrecision?.toFixed(3) ?? 'unknown'}`,
+  );
+  return `average precision: ${figures.join(', ')}`;
+}
+
+export function describeVerdict({ model, version, outcome, reason }: Verdict): string {
+  return `${model} version ${version} is the ${outcome}: ${reason}`;
+}
