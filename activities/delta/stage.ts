@@ -21,13 +21,17 @@ export interface StagedFiles {
   folder: string;
 }
 
+/** How many rows all threads together buffer. DuckDB's defaults make wide rows spill, at twice the time. */
+const BUFFERED_ROWS = 245_760;
+
 /** Writes the layout's columns of `query` to new Parquet files. No rows give no file. */
 export async function writeFiles(session: Session, layout: TableLayout, query: string): Promise<StagedFiles> {
   assertValidLayout(layout);
   const { columns, partitionBy = [] } = layout;
   const folder = session.scratchPath('staged');
+  const bufferRows = await limitBuffers(session);
   const reports = await session.rows<WrittenFile>(
-    `copy (${typedSql(layout, query)}) to ${literal(folder)} (${copyOptions(layout)})`,
+    `copy (${typedSql(layout, query)}) to ${literal(folder)} (${copyOptions(layout, bufferRows)})`,
   );
   const written = reports.filter(({ count }) => count > 0n);
   await Promise.all(written.map(({ filename }) => rename(filename, localPath(folder, filename))));
@@ -64,11 +68,20 @@ function typedSql({ columns, partitionBy = [] }: TableLayout, query: string): st
   return `select ${outputs.join(', ')} from (\n${query}\n)`;
 }
 
-function copyOptions({ partitionBy = [] }: TableLayout): string {
+/** Returns each thread's share of the buffered rows. The setting lasts only for this session. */
+async function limitBuffers(session: Session): Promise<number> {
+  const { threads } = await session.row<{ threads: bigint }>(`select current_setting('threads') as threads`);
+  const rows = Math.max(Math.floor(BUFFERED_ROWS / Math.max(Number(threads), 2)), 16_384);
+  await session.run(`set session partitioned_write_flush_threshold = ${rows}`);
+  return rows;
+}
+
+function copyOptions({ partitionBy = [] }: TableLayout, rowGroupRows: number): string {
   // DuckDB splits by partition or by size, but not by both.
   const split =
     partitionBy.length > 0
       ? `partition_by (${partitionBy.map(identifier).join(', ')})`
       : `file_size_bytes '128MB'`;
-  return `format parquet, compression snappy, filename_pattern 'part-{uuid}', return_stats, ${split}`;
+  return `format parquet, compression snappy, row_group_size ${rowGroupRows}, ${split},
+    filename_pattern 'part-{uuid}', return_stats`;
 }

@@ -83,7 +83,9 @@ export class ObjectStore {
   }
 
   async put(url: string, body: Uint8Array | string): Promise<void> {
-    await this.call(url, () => this.client.send(new PutObjectCommand({ ...parseS3Url(url), Body: body })));
+    // The SDK takes an empty string for a stream of unknown length, and prints a warning.
+    const Body = body === '' ? new Uint8Array() : body;
+    await this.call(url, () => this.client.send(new PutObjectCommand({ ...parseS3Url(url), Body })));
   }
 
   /** Writes only if the key is free. The SDK retries, so `exists` may mean our own first attempt landed. */

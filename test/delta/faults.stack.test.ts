@@ -5,7 +5,15 @@ import { assertConditionalWrites } from '../../activities/delta/probe.ts';
 import { scanSql } from '../../activities/delta/scan.ts';
 import { RefusalError, ServerDownError } from '../../activities/errors.ts';
 import { answer, loseRequest, loseResponse, startFaultProxy } from '../support/fault-proxy.ts';
-import { atEnd, freshLakeUrl, openStore, scratchFolder, servers, tools } from '../support/fixtures.ts';
+import {
+  atEnd,
+  freshLakeUrl,
+  openEngine,
+  openStore,
+  scratchFolder,
+  servers,
+  tools,
+} from '../support/fixtures.ts';
 import { appendIds, idsOf, logNames, openTable, query, range, stage, store, tableUpTo } from './tables.ts';
 
 const isCommit = ({ method, url }) => method === 'PUT' && /\d{20}\.json/.test(url);
@@ -90,6 +98,20 @@ test('an unchanged table costs one request, and a recent version none', async ()
   expect((await table.snapshot()).version).toBe(3);
   expect((await table.snapshot(1)).files).toHaveLength(2);
   expect(proxy.requests).toHaveLength(1);
+});
+
+test('planning a scan makes no request to S3', async () => {
+  const { proxy, table } = await tableBehindProxy();
+  const sql = scanSql(await table.snapshot());
+  const engine = await openEngine(table.deps.store);
+  proxy.requests.length = 0;
+
+  await engine.session(async (session) => {
+    await session.run(`create view ids as ${sql}; explain from ids`);
+    expect(proxy.requests).toEqual([]);
+    expect(await session.rows('from ids')).toEqual([{ id: 0n }]);
+    expect(proxy.requests).not.toEqual([]);
+  });
 });
 
 describe('the start-up probe', () => {

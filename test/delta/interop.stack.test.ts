@@ -186,10 +186,12 @@ describe("other engines' tables", () => {
     const deltaRsAppends = (id) =>
       python(
         `
-import os, pyarrow
+import os
+from arro3.core import Array, DataType, Table
 from deltalake import CommitProperties, DeltaTable, Transaction, write_deltalake
 marker = CommitProperties(app_transactions=[Transaction('theirs', given['id'])])
-write_deltalake(given['url'], pyarrow.table({'id': [given['id']]}), mode='append', commit_properties=marker)
+rows = Table.from_pydict({'id': Array([given['id']], DataType.int64())})
+write_deltalake(given['url'], rows, mode='append', commit_properties=marker)
 table = DeltaTable(given['url'])
 table.create_checkpoint()
 print(table.version(), flush=True)

@@ -17,13 +17,16 @@ export function deltaScanRows(url, { version, where } = {}) {
 /** Reads `{ url, version, where, appId }` with delta-rs; several at once, as Python is slow to start. */
 export function deltaRs(...reads) {
   const script = `
+class NoPandas:  # pyarrow imports it if it can, which takes longer than all the reads
+    def find_spec(name, *_):
+        if name == 'pandas': raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, NoPandas)
 import duckdb, os
 from deltalake import DeltaTable, QueryBuilder
-import pyarrow
 duckdb.sql("set TimeZone = 'UTC'")
 def read(url, version=None, where='true', appId=None):
     table = DeltaTable(url, version=version)
-    arrow = pyarrow.table(QueryBuilder().register('t', table).execute(f'select * from t where {where}').read_all())
+    arrow = QueryBuilder().register('t', table).execute(f'select * from t where {where}').read_all()
     rows = [row for (row,) in duckdb.sql(given['sql']).fetchall()]
     return {'rows': rows, 'version': table.version(), 'txn': appId and table.transaction_version(appId)}
 print(json.dumps([read(**each) for each in given['reads']]), flush=True)
