@@ -1,5 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
+process.env.AWS_EC2_METADATA_DISABLED = 'true';
+
 export default defineConfig({
   test: {
     // The stack's servers and the tests share few cores.

@@ -1,6 +1,6 @@
 // Moves columns of numbers between DuckDB and typed arrays, a chunk at a time, so the event loop keeps turning.
 import { setImmediate } from 'node:timers/promises';
-import { DOUBLE, DuckDBDataChunk, type DuckDBDoubleVector } from '@duckdb/node-api';
+import { DOUBLE, DuckDBDataChunk } from '@duckdb/node-api';
 import type { Session } from './session.ts';
 import { identifier } from './sql-text.ts';
 
@@ -15,9 +15,9 @@ export async function* numberChunks(session: Session, query: string): AsyncGener
     session.signal?.throwIfAborted();
     const { rowCount } = chunk;
     yield Array.from({ length: chunk.columnCount }, (_, index) => {
-      const vector = chunk.getColumnVector(index) as DuckDBDoubleVector;
+      const vector = chunk.getColumnVector(index);
       const values = new Float64Array(rowCount);
-      for (let row = 0; row < rowCount; row++) values[row] = vector.getItem(row)!;
+      for (let row = 0; row < rowCount; row++) values[row] = vector.getItem(row) as number;
       return values;
     });
   }

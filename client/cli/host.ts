@@ -50,7 +50,9 @@ async function startUp(
     const agent = {
       name,
       startService: (service: string) => starts.get(service) ?? stack.start(service),
-      reconcileSchedules: async () => void (await reconcileSchedules(client, wantedSchedules(settings))),
+      reconcileSchedules: async () => {
+        await reconcileSchedules(client, wantedSchedules(settings));
+      },
     };
     await withHostAgent(stack.endpoints.temporal, agent, async () => {
       const run = await startRun(connections, {

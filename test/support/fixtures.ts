@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 import { afterAll, inject } from 'vitest';
 import { Engine } from '../../activities/engine/engine.ts';
 import { ObjectStore } from '../../activities/storage/object-store.ts';
+import { machineEnvironment } from './machine.ts';
 
 /** `{ httpfsExtension, deltaExtension, lightgbmLibrary, python }`; that Python has the independent readers. */
 export const tools = inject('tools');
@@ -58,7 +59,14 @@ export async function python(script, given = {}) {
     AWS_SECRET_ACCESS_KEY: servers.s3.credentials.secretAccessKey,
     AWS_ALLOW_HTTP: 'true',
   };
-  const env = { ...process.env, ...s3, AWS_EC2_METADATA_DISABLED: 'true', MLFLOW_DISABLE_TELEMETRY: 'true' };
+  const env = {
+    ...machineEnvironment,
+    // Where this is set, every import compiles its source again.
+    PYTHONDONTWRITEBYTECODE: '',
+    ...s3,
+    AWS_EC2_METADATA_DISABLED: 'true',
+    MLFLOW_DISABLE_TELEMETRY: 'true',
+  };
   const running = promisify(execFile)(
     tools.python,
     ['-c', `import json, sys\ngiven = json.load(sys.stdin)\n${script}`],

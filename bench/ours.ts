@@ -1,0 +1,66 @@
+import assert from 'node:assert/strict';
+import { readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { connect, type Fraudlake } from 'fraudlake';
+import { INCREMENT_ROWS, type Inputs } from './inputs.ts';
+import { run, secondsOf } from './programs.ts';
+
+export interface OurFigures {
+  whole: number;
+  retrain: number;
+  increment: number;
+  nothingNew: number;
+  averagePrecision: number;
+  workerMegabytes: number;
+}
+
+/** The kernel's high-water mark, so no peak is missed between samples. */
+async function peakMegabytes(client: Fraudlake): Promise<number> {
+  const worker = (await client.status()).services.find(({ name }) => name === 'worker');
+  assert.equal(worker?.restarts, 0);
+  const status = await readFile(`/proc/${worker.pid!}/status`, 'utf8');
+  return (Number(/VmHWM:\s*(\d+)/.exec(status)![1]) * 1024) / 1e6;
+}
+
+async function measure(client: Fraudlake, inputs: Inputs): Promise<OurFigures> {
+  for (const { id } of await client.schedules.list()) await client.schedules.pause(id);
+  const toGold = (file: string): Promise<number> =>
+    secondsOf(() => client.load(file).then(() => client.refresh()));
+
+  const whole = await toGold(inputs.whole);
+  const retrain = await secondsOf(() => client.retrain());
+  // The champion's backlog is scored first, so that the increment scores only its own rows.
+  await client.refresh();
+  const before = await client.headline();
+  const increment = await toGold(inputs.increment);
+  const nothingNew = await secondsOf(() => client.refresh());
+
+  const after = await client.headline();
+  assert.equal(after.facts, inputs.wholeRows + INCREMENT_ROWS);
+  assert.equal(after.predictions, Number(before.predictions) + INCREMENT_ROWS);
+  const averagePrecision = (await client.models.champion())?.metrics.average_precision ?? NaN;
+  return {
+    whole,
+    retrain,
+    increment,
+    nothingNew,
+    averagePrecision,
+    workerMegabytes: await peakMegabytes(client),
+  };
+}
+
+/** One pass on a new local stack, which is stopped again before any peer runs. */
+export async function measureOurs(folder: string, inputs: Inputs): Promise<OurFigures> {
+  const home = join(folder, 'home');
+  const cli = (...args: string[]): Promise<string> =>
+    run(process.execPath, ['dist/client/cli/bin.cjs', '--home', home, ...args]);
+  await cli('up', '--detach');
+  const client = connect({ home });
+  try {
+    return await measure(client, inputs);
+  } finally {
+    await client.close();
+    await cli('down');
+    await rm(home, { recursive: true });
+  }
+}

@@ -1,0 +1,42 @@
+// The programs that a user would run instead. They live beside the checkout, and are not part of it.
+import { existsSync } from 'node:fs';
+import { rm, writeFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { run, secondsOf } from './programs.ts';
+
+export const SCRIPTS = resolve('../shared/peers');
+export const TWO_YEARS = resolve('../shared/data/sparkov/two_years');
+
+const INSTALLED = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'fraudlake', 'bench-peers');
+const PYTHON = join(INSTALLED, 'bin/python');
+const JARS = join(INSTALLED, 'jars');
+const PACKAGES = ['duckdb==1.5.5', 'pandas', 'scikit-learn', 'lightgbm', 'pyspark==4.2.*'];
+
+export async function installPeers(): Promise<void> {
+  const complete = join(INSTALLED, 'complete');
+  if (existsSync(complete)) return;
+  console.error('Installing the peers, which needs Maven and Java…');
+  await run('python3', ['-m', 'venv', '--clear', INSTALLED]);
+  await run(PYTHON, ['-m', 'pip', 'install', '--quiet', ...PACKAGES]);
+  await run('mvn', [
+    '-q',
+    '-f',
+    join(SCRIPTS, 'pom.xml'),
+    'dependency:copy-dependencies',
+    `-DoutputDirectory=${JARS}`,
+  ]);
+  await writeFile(complete, '');
+}
+
+/** The peer's own total for CSV to gold on local disk. */
+export async function medallion(engine: 'duckdb' | 'spark', csv: string, folder: string): Promise<number> {
+  const out = join(folder, 'peer-output');
+  const printed = await run(PYTHON, [join(SCRIPTS, 'medallion.py'), engine, csv, out], { SPARK_JARS: JARS });
+  await rm(out, { recursive: true });
+  return (JSON.parse(printed.slice(printed.lastIndexOf('{'))) as { total: number }).total;
+}
+
+export function detection(): Promise<number> {
+  return secondsOf(() => run(PYTHON, [join(SCRIPTS, 'detection.py'), join(TWO_YEARS, '*.parquet')]));
+}
