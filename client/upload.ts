@@ -2,9 +2,10 @@ import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import { UnreadableFileError } from '../activities/files/errors.ts';
 import { type Manifest, type ManifestEntry, manifestUrl, uploadUrl } from '../activities/loading/upload.ts';
+import { sendPieces } from '../activities/loading/pieces.ts';
 import type { ObjectStore } from '../activities/storage/object-store.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
-import { type InputFile, listLocal, listS3 } from './input-files.ts';
+import { listLocal, listS3 } from './input-files.ts';
 
 const BATCH_BYTES = 8 * 1024 * 1024;
 /** Each batch is an activity, and a workflow's history must stay small. */
@@ -16,13 +17,15 @@ export interface Uploaded {
   batches: number;
 }
 
-function inBatches(entries: (ManifestEntry & InputFile)[]): Manifest {
-  const bytes = entries.reduce((total, { size }) => total + size, 0);
+const bytesOf = (files: { size: number }[]): number => files.reduce((total, { size }) => total + size, 0);
+
+function inBatches(entries: ManifestEntry[], bytes: number): Manifest {
   const count = Math.min(entries.length, MOST_BATCHES, Math.ceil(bytes / BATCH_BYTES));
-  const batches: ManifestEntry[][] = Array.from({ length: count }, () => []);
-  for (const { name, url, rank, mayBeEmpty } of entries)
-    batches[rank % count]!.push({ name, url, rank, mayBeEmpty });
-  return { batches };
+  return {
+    batches: Array.from({ length: count }, (_, batch) =>
+      entries.filter(({ rank }) => rank % count === batch),
+    ),
+  };
 }
 
 /** Puts local files where workers can reach them, with a manifest. Objects on S3 are read where they are. */
@@ -44,24 +47,20 @@ export async function uploadFiles(
   if (empty) throw new UnreadableFileError(empty.name, 'is empty.');
 
   const upload = uploadUrl(url, randomUUID());
-  const entries = files.map((file, rank) => ({
-    ...file,
+  const entries = files.map(({ name, size, inFolder }, rank) => ({
+    name,
     rank,
-    url: isS3Url(file.name) ? file.name : `${upload}/files/${rank}`,
-    mayBeEmpty: file.inFolder,
+    pieces: isS3Url(name) ? undefined : { url: `${upload}/files/${rank}`, size },
+    mayBeEmpty: inFolder,
   }));
-  const local = entries.filter(({ name }) => !isS3Url(name));
-  const total = local.reduce((sum, { size }) => sum + size, 0);
+  const local = entries.flatMap(({ name, pieces }) => (pieces ? { path: name, ...pieces } : []));
   let sent = 0;
-  await pLimit(3).map(local, (entry) => {
-    let counted = 0;
-    return store.upload(entry.url, entry.name, (bytes) => {
-      [sent, counted] = [sent + bytes - counted, bytes];
-      onUpload?.(sent, total);
-    });
-  });
+  const total = bytesOf(local);
+  await pLimit(2).map(local, (file) =>
+    sendPieces(store, file, (bytes) => onUpload?.((sent += bytes), total)),
+  );
 
-  const manifest = inBatches(entries);
+  const manifest = inBatches(entries, bytesOf(files));
   await store.put(manifestUrl(upload), JSON.stringify(manifest));
   return { upload, files: files.length, batches: manifest.batches.length };
 }

@@ -24,7 +24,7 @@ interface StepTools extends Running {
 }
 
 /** Sessions beyond these wait their turn, so that they do not starve each other of DuckDB's memory. */
-const SESSIONS_AT_ONCE = 2;
+const SESSIONS_AT_ONCE = 4;
 
 /** Builds the activities of pipelines. None of them runs before the lake has accepted this worker's secret. */
 export class Workbench {

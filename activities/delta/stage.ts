@@ -81,7 +81,8 @@ function copyOptions({ partitionBy = [] }: TableLayout, rowGroupRows: number): s
   const split =
     partitionBy.length > 0
       ? `partition_by (${partitionBy.map(identifier).join(', ')})`
-      : `file_size_bytes '128MB'`;
-  return `format parquet, compression snappy, row_group_size ${rowGroupRows}, ${split},
+      : `file_size_bytes '32MB'`;
+  // At level 1, zstd is as quick as snappy here, and leaves a third less to upload.
+  return `format parquet, compression zstd, compression_level 1, write_bloom_filter false, row_group_size ${rowGroupRows}, ${split},
     filename_pattern 'part-{uuid}', return_stats`;
 }

@@ -17,6 +17,10 @@ export interface EngineOptions {
   store?: ObjectStore;
 }
 
+/** Data files never change, so what was read of one need not be asked for again. */
+const S3_CACHING = `set global httpfs_connection_caching = true; set global enable_http_metadata_cache = true;
+  set global parquet_metadata_cache = true`;
+
 /** One DuckDB instance. All work in a process shares it, and so shares one memory limit. */
 export class Engine {
   private sessionCount = 0;
@@ -47,7 +51,8 @@ export class Engine {
     });
     const engine = new Engine(instance, folder, store);
     await engine.configure("set global TimeZone = 'UTC'");
-    if (httpfsExtension !== undefined) await engine.configure(`load ${literal(httpfsExtension)}`);
+    if (httpfsExtension !== undefined)
+      await engine.configure(`load ${literal(httpfsExtension)}; ${S3_CACHING}`);
     return engine;
   }
 

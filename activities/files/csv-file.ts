@@ -1,11 +1,15 @@
-import { open } from 'node:fs/promises';
+import { createWriteStream } from 'node:fs';
+import { appendFile } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
 import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
-import { CsvFramer, type Framed, FRAMED_DELIMITER, FRAMED_QUOTE, MAX_RECORD_BYTES } from './csv-framer.ts';
+import { type BrokenLine, CsvFramer, type Framed, MAX_RECORD_BYTES } from './csv-framer.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { FileFormat } from './format.ts';
 import { mapColumns, splitHeader } from './header.ts';
 import { field, type RawFile } from './raw-file.ts';
+
+const WRITE_BUFFER_BYTES = 4 * 1024 * 1024;
 
 /** Without its fields, a secret in a line can be told only by its shape. */
 const maskLongNumbers = (text: string): string =>
@@ -30,14 +34,11 @@ export async function openCsv(
   const { header, bodyStart, bodyLine } = findHeader(file.name, file.head);
   const { delimiter, names } = splitHeader(header, format);
   const columns = mapColumns(file.name, names, format);
-  const framer = new CsvFramer(delimiter.charCodeAt(0), names.length, bodyLine);
+  const framer = new CsvFramer(delimiter, names.length, bodyLine);
 
   const [framedPath, brokenPath] = [session.scratchPath('framed'), session.scratchPath('broken')];
-  const [framedFile, brokenFile] = await Promise.all([open(framedPath, 'w'), open(brokenPath, 'w')]);
   let brokenRows = 0;
-  const save = async ({ bytes, broken }: Framed): Promise<void> => {
-    await framedFile.writeFile(bytes);
-    if (broken.length === 0) return;
+  const setAside = async (broken: BrokenLine[]): Promise<void> => {
     brokenRows += broken.length;
     const lines = broken.map(({ line, text, reason }) =>
       JSON.stringify({
@@ -46,21 +47,26 @@ export async function openCsv(
         reason,
       }),
     );
-    await brokenFile.writeFile(`${lines.join('\n')}\n`);
+    await appendFile(brokenPath, `${lines.join('\n')}\n`);
   };
-  try {
-    await save(framer.push(file.head.subarray(bodyStart)));
-    for await (const block of file.rest) await save(framer.push(block));
-    await save(framer.finish());
-  } finally {
-    await Promise.all([framedFile.close(), brokenFile.close()]);
+  async function* frames(): AsyncGenerator<Framed> {
+    yield framer.push(file.head.subarray(bodyStart));
+    for await (const block of file.rest) yield framer.push(block);
+    yield framer.finish();
   }
+  async function* records(): AsyncGenerator<Buffer> {
+    for await (const { bytes, broken } of frames()) {
+      if (broken.length > 0) await setAside(broken);
+      yield bytes;
+    }
+  }
+  await pipeline(records, createWriteStream(framedPath, { highWaterMark: WRITE_BUFFER_BYTES }));
 
   const fields = names.map((_, index) => `${field(index)}: 'varchar'`).join(', ');
   return {
     source: `select * from read_csv(${literal(framedPath)}, columns = {position: 'bigint', ${fields}},
-      delim = chr(${FRAMED_DELIMITER}), quote = chr(${FRAMED_QUOTE}), escape = '', new_line = '\\n', header = false,
-      auto_detect = false, hive_partitioning = false, max_line_size = ${2 * MAX_RECORD_BYTES}, buffer_size = ${8 * MAX_RECORD_BYTES})`,
+      delim = ${literal(delimiter)}, quote = '"', escape = '"', new_line = '\\n', header = false,
+      auto_detect = false, hive_partitioning = false, max_line_size = ${3 * MAX_RECORD_BYTES}, buffer_size = ${8 * MAX_RECORD_BYTES})`,
     names,
     types: names.map(() => 'VARCHAR'),
     columns,

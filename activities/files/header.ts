@@ -1,7 +1,9 @@
+import { splitRecord } from './csv-record.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { FileFormat, InputColumn } from './format.ts';
 
 const DELIMITERS = [',', '|', ';', '\t'];
+const MAX_COLUMNS = 500;
 
 /** Where a file keeps what a format expects, as indexes into its columns. */
 export interface ColumnMap {
@@ -23,12 +25,8 @@ const normalised = (name: string): string =>
 const isIndex = (name: string): boolean => /^(|unnamed:_\d+|__index_level_\d+__)$/.test(name);
 
 function split(line: string, delimiter: string): string[] {
-  const field = new RegExp(`(?:^|[${delimiter}])(?:"((?:[^"]|"")*)"|([^${delimiter}]*))`, 'g');
-  const fields = [...line.matchAll(field)].map(
-    ([, quoted, plain]) => quoted?.replaceAll('""', '"') ?? plain ?? '',
-  );
-  // An empty first field is an empty match, after which the search skips the delimiter behind it.
-  return line.startsWith(delimiter) ? ['', ...split(line.slice(1), delimiter)] : fields;
+  const record = splitRecord(line, 0, delimiter);
+  return 'fields' in record ? record.fields : line.split(delimiter);
 }
 
 /** Splits a header line by the delimiter that shows the most of the format's columns. */
@@ -63,6 +61,13 @@ export function mapColumns(fileName: string, header: readonly string[], format: 
   if (missing.length > 0) {
     const problem = `does not hold ${format.rowsAre}: its header lacks the columns ${missing.join(', ')}.`;
     throw new UnreadableFileError(fileName, problem);
+  }
+
+  if (names.length > MAX_COLUMNS) {
+    throw new UnreadableFileError(
+      fileName,
+      `has ${names.length} columns, and the limit is ${MAX_COLUMNS}. Leave out those that are not needed.`,
+    );
   }
 
   const indexes = [...names.keys()];

@@ -6,7 +6,8 @@ import type { FileFormat } from './format.ts';
 import { openParquet } from './parquet-file.ts';
 import type { RawFile } from './raw-file.ts';
 
-const BLOCK_BYTES = 1024 * 1024;
+/** Enough for a header. Larger blocks are slower: their strings no longer fit V8's young generation. */
+const BLOCK_BYTES = 48 * 1024;
 
 /** First bytes, in hex, of kinds of file that people mistake for CSV. */
 const OTHER_KINDS: readonly [RegExp, string][] = [
@@ -23,22 +24,20 @@ export interface OpenedFile extends RawFile {
 
 async function* inBlocks(
   chunks: AsyncIterable<Buffer>,
-  onBlock: (block: Buffer) => void,
+  onChunk: (chunk: Buffer) => void,
 ): AsyncGenerator<Buffer, void> {
-  let held: Buffer[] = [];
-  let size = 0;
-  const release = (): Buffer => {
-    const block = Buffer.concat(held);
-    [held, size] = [[], 0];
-    onBlock(block);
-    return block;
-  };
+  let held: Buffer = Buffer.alloc(0);
   for await (const chunk of chunks) {
-    held.push(chunk);
-    size += chunk.length;
-    if (size >= BLOCK_BYTES) yield release();
+    onChunk(chunk);
+    const toFill = held.length === 0 ? 0 : BLOCK_BYTES - held.length;
+    held = Buffer.concat([held, chunk.subarray(0, toFill)]);
+    if (chunk.length < toFill) continue;
+    if (held.length > 0) yield held;
+    for (held = chunk.subarray(toFill); held.length >= BLOCK_BYTES; held = held.subarray(BLOCK_BYTES)) {
+      yield held.subarray(0, BLOCK_BYTES);
+    }
   }
-  if (size > 0) yield release();
+  if (held.length > 0) yield held;
 }
 
 /** Reads a file's bytes once, telling its kind from its content and not from its name. */
@@ -51,10 +50,10 @@ export async function openFile(
   const { name } = file;
   const hash = createHash('sha256');
   let bytesRead = 0;
-  const rest = inBlocks(file.bytes, (block) => {
+  const rest = inBlocks(file.bytes, (chunk) => {
     session.signal?.throwIfAborted();
-    hash.update(block);
-    onProgress?.((bytesRead += block.length));
+    hash.update(chunk);
+    onProgress?.((bytesRead += chunk.length));
   });
   try {
     const { value: head } = await rest.next();

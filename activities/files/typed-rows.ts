@@ -54,10 +54,12 @@ function judgedRows(file: OpenedFile, format: FileFormat, dateOrder: DateOrder |
     faults.push(`case when ${value} is null then
       if(${text} is null or ${meansMissing(text)}, ${ifMissing}, ${literal(`${name} is not ${kind.expected}`)}) end`);
   }
+  // DuckDB would push a filter on `reason` below the parsing, and so parse every value several times.
+  // It pushes none past a volatile expression.
   return `
     with parsed as (select *, ${parsed.join(',\n')} from (${file.source})),
     typed as (select *, ${values.join(',\n')} from parsed)
-    select *, coalesce(${faults.join(',\n')}) as reason from typed`;
+    select *, if(random() < 2, coalesce(${faults.join(',\n')}), null) as reason from typed`;
 }
 
 /**

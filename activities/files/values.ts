@@ -1,3 +1,4 @@
+import { literalList } from '../engine/sql-text.ts';
 import type { ValueKind } from './format.ts';
 
 const NUMERIC_TYPES = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|DECIMAL.*)$/;
@@ -8,9 +9,13 @@ export function trimmed(text: string): string {
     then nullif(trim(${text}), '') else ${text} end`;
 }
 
+/** Not `in`, which DuckDB turns into a join that every row goes through, even inside a `case`. */
+const isOneOf = (value: string, choices: string[]): string =>
+  `list_contains(${literalList(choices)}, lower(trim(${value})))`;
+
 /** Whether a text that is no value of its kind is one of the ways in which tools write "nothing". */
 export function meansMissing(text: string): string {
-  return `upper(trim(${text})) in ('', 'NA', 'N/A', '#N/A', 'NAN', 'NAT', 'NULL', 'NONE', '\\N')`;
+  return isOneOf(text, ['', 'na', 'n/a', '#n/a', 'nan', 'nat', 'null', 'none', String.raw`\n`]);
 }
 
 export const text: ValueKind = { expected: 'text', fromText: trimmed };
@@ -34,6 +39,6 @@ export const flag: ValueKind = {
   expected: '0 or 1',
   fromText: (value) => `case
     when ${value} = '0' then 0
-    when lower(trim(${value})) in ('1', '1.0', 'true', 't', 'yes', 'y') then 1
-    when lower(trim(${value})) in ('0', '0.0', 'false', 'f', 'no', 'n') then 0 end`,
+    when ${isOneOf(value, ['1', '1.0', 'true', 't', 'yes', 'y'])} then 1
+    when ${isOneOf(value, ['0', '0.0', 'false', 'f', 'no', 'n'])} then 0 end`,
 };

@@ -1,4 +1,5 @@
 import type { DataFile } from '../delta/actions.ts';
+import { fileUrl } from '../delta/paths.ts';
 import type { Snapshot } from '../delta/snapshot.ts';
 import { type StagedFiles, uploadFiles, writeFiles } from '../delta/stage.ts';
 import { CommitConflictError } from '../delta/table.ts';
@@ -24,8 +25,16 @@ export async function publish(
   table: Table,
   staged: StagedFiles,
 ): Promise<DataFile[]> {
-  await runChecks(session, lake, table, staged);
-  await uploadFiles(lake.store, lake.delta(table).url, staged);
+  const { url } = lake.delta(table);
+  const [uploaded, checked] = await Promise.allSettled([
+    uploadFiles(lake.store, url, staged),
+    runChecks(session, lake, table, staged),
+  ]);
+  if (uploaded.status === 'rejected') throw uploaded.reason;
+  if (checked.status === 'rejected') {
+    await lake.store.delete(staged.files.map((file) => fileUrl(url, file)));
+    throw checked.reason;
+  }
   return staged.files;
 }
 

@@ -59,7 +59,7 @@ export async function buildTable(
   const { derivation } = table;
   const change =
     derivation.kind === 'by-key'
-      ? await deriveByKey(session, table, inputs, rebuild)
+      ? await deriveByKey(session, { ...table, ...derivation }, inputs, rebuild)
       : await deriveNewest(session, { table, derivation }, { base, input: inputs[0]!, rebuild });
   const merged = await merge(session, lake, base, { ...change, txns: markersOf(inputs), onProgress });
   return result(merged, rebuild ? 'full' : 'incremental', merged.rowsWritten);

@@ -1,9 +1,9 @@
 import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
 import { bind } from './catalog.ts';
 import { changedKeys, type Increment, rowsForKeys } from './increments.ts';
 import { rowsOf } from './lake.ts';
 import type { Merge } from './merge.ts';
-import type { DerivedTable } from './table.ts';
 
 /**
  * Runs the table's SQL on every input row of each changed key, old rows too. That is why an increment
@@ -11,13 +11,19 @@ import type { DerivedTable } from './table.ts';
  */
 export async function deriveByKey(
   session: Session,
-  { sql }: DerivedTable,
+  { sql, lookups = {} }: { sql: string; lookups?: Readonly<Record<string, string>> },
   inputs: readonly Increment[],
   rebuild: boolean,
 ): Promise<Merge> {
   const keys = rebuild ? undefined : await changedKeys(session, inputs);
+  let allNew = true;
   for (const input of inputs) {
-    await bind(session, input.table.name, keys ? await rowsForKeys(session, input, keys) : rowsOf(input));
+    const found = keys && (await rowsForKeys(session, input, keys, inputs.length === 1));
+    await bind(session, input.table.name, found?.rows ?? rowsOf(input));
+    allNew &&= found?.areNew === true;
   }
-  return { rows: sql, replacing: keys ?? 'all' };
+  for (const [name, query] of Object.entries(lookups))
+    await session.run(`create table ${identifier(name)} as ${query}`);
+  // Keys that no input knew cannot be in the table, so the usual increment need not search it.
+  return { rows: sql, replacing: allNew ? 'none' : (keys ?? 'all') };
 }

@@ -4,7 +4,7 @@ import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { RefusalError } from '../errors.ts';
 import { type Lake, rowsOf } from './lake.ts';
-import { type Check, isKeyed, type Table } from './table.ts';
+import { type Check, isKeyed, KEY_HASH, type KeyedTable, type Table } from './table.ts';
 
 /** Messages give counts and never values, which may be personal. */
 export class CheckFailedError extends RefusalError {}
@@ -14,15 +14,20 @@ interface Breach {
   rows: number;
 }
 
-async function duplicates(session: Session, key: string, staged: StagedFiles): Promise<Breach> {
+async function duplicates(
+  session: Session,
+  { key, columns }: KeyedTable,
+  staged: StagedFiles,
+): Promise<Breach> {
   const column = identifier(key);
+  const hash = columns.some(({ name }) => name === KEY_HASH) ? KEY_HASH : `hash(${column})`;
   // Grouping by hash needs a fraction of the memory, and almost always leaves nothing to look at.
   const suspects = await session.store(
     'suspects',
-    `select hash(${column}) as suspect from (${staged.sql}) group by all having count(*) > 1`,
+    `select ${hash} as suspect from (${staged.sql}) group by all having count(*) > 1`,
   );
   const rows = await session.count(`(select ${column} from (${staged.sql})
-    semi join ${suspects} on hash(${column}) = suspect group by all having count(*) > 1)`);
+    semi join ${suspects} on ${hash} = suspect group by all having count(*) > 1)`);
   return { rule: `${key} is unique`, rows };
 }
 
@@ -53,7 +58,7 @@ export async function runChecks(
   const found: Breach[] = [];
   const checks = [...(table.checks ?? [])];
   if (isKeyed(table)) {
-    found.push(await duplicates(session, table.key, staged));
+    found.push(await duplicates(session, table, staged));
     checks.push({ notNull: [table.key] });
   }
   for (const check of checks) found.push(...(await breaches(session, lake, check, staged)));

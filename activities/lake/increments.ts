@@ -64,11 +64,30 @@ export async function changedKeys(session: Session, increments: readonly Increme
   };
 }
 
-/** A SELECT of all the input's present rows for these keys. It may be read several times. */
-export async function rowsForKeys(session: Session, input: TableState, keys: KeySet): Promise<string> {
-  const query = among(rowsOf(input, (await filesHolding(session, input, keys)).files), keys);
-  if ((await session.count(keys.relation)) > MOST_KEYS_TO_HOLD) return query;
-  return `select * from ${await session.store('input', query)}`;
+export interface KeyRows {
+  /** A SELECT of all the input's present rows for the keys. It may be read several times. */
+  rows: string;
+  /** Whether the input held none of the keys before the increment. */
+  areNew: boolean;
+}
+
+export async function rowsForKeys(
+  session: Session,
+  input: Increment,
+  keys: KeySet,
+  isOnlyInput: boolean,
+): Promise<KeyRows> {
+  const { added = [], removed = [] } = input.changes ?? {};
+  // If the keys are a keyed table's own changes, their rows can be nowhere but in the added files.
+  const files =
+    isOnlyInput && isKeyed(input.table) ? added : (await filesHolding(session, input, keys)).files;
+  const addedPaths = new Set(added.map(({ path }) => path));
+  const areNew = removed.length === 0 && files.every(({ path }) => addedPaths.has(path));
+
+  const query = among(rowsOf(input, files), keys);
+  if (files.length === 0 || (await session.count(keys.relation)) > MOST_KEYS_TO_HOLD)
+    return { rows: query, areNew };
+  return { rows: `select * from ${await session.store('input', query)}`, areNew };
 }
 
 /** A SELECT of the present rows of a keyed input that are new or changed; all of them if that is unknown. */

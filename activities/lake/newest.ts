@@ -26,7 +26,7 @@ async function fromNewest(
     string,
     string,
   ];
-  // Finding the times first leaves few rows to rank.
+  // Finding the times first leaves few rows to rank, and DuckDB pushes a join on one column into the scan.
   const latest = await session.store(
     'latest',
     `select ${key}, max(${time}) as ${time} from (${inputRows}) group by all`,
@@ -34,8 +34,8 @@ async function fromNewest(
   await bind(
     session,
     derivation.input.name,
-    `select * from (${inputRows}) semi join ${latest} using (${key}, ${time})
-     qualify row_number() over (partition by ${key} order by ${id} desc) = 1`,
+    `select * from (${inputRows}) semi join ${latest} using (${time})
+     qualify row_number() over (partition by ${key} order by ${time} desc, ${id} desc) = 1`,
   );
   return session.store('candidates', table.sql);
 }

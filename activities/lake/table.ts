@@ -31,8 +31,11 @@ export const KEY_HASH = 'key_hash';
 export const keyHashOf = (key: string): string => `(md5_number_lower(${key}) >> 1)::bigint`;
 
 export type Derivation =
-  /** Each key's row follows from the input rows with the same `key_hash`. */
-  | { kind: 'by-key'; inputs: readonly Table[] }
+  /**
+   * Each key's row follows from the input rows with the same `key_hash`. `lookups` are small queries, by name, that
+   * are stored first: as CTEs their size would be guessed, and a join might hold the large side in memory.
+   */
+  | { kind: 'by-key'; inputs: readonly Table[]; lookups?: Readonly<Record<string, string>> }
   /**
    * A dimension: each key's row follows from its newest input row, by the column `time` and then the input's
    * key. The table keeps both as `newest_time` and `newest_id`, so most changes need no look at older rows.

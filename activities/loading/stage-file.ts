@@ -9,6 +9,7 @@ import { publish, stageRows } from '../lake/append.ts';
 import type { Lake } from '../lake/lake.ts';
 import { KEY_HASH, keyHashOf } from '../lake/table.ts';
 import { type Intake, quarantine } from './bronze.ts';
+import { receivePieces } from './pieces.ts';
 import type { ManifestEntry, StagedFile } from './upload.ts';
 
 export interface StagingOptions {
@@ -40,8 +41,8 @@ async function download(
   entry: ManifestEntry,
   options: StagingOptions,
 ): Promise<OpenedFile> {
-  const { name, url } = entry;
-  const bytes = await lake.store.open(url);
+  const { name, pieces } = entry;
+  const bytes = pieces ? receivePieces(lake.store, pieces) : await lake.store.open(name);
   if (!bytes) throw new UnreadableFileError(name, 'does not exist.');
   const file = await openFile(session, { name, bytes }, intake.format, (count) =>
     options.onProgress?.(`${name}: ${Math.round(count / 1e6)} MB read`),

@@ -6,7 +6,8 @@ import type { ObjectStore } from '../storage/object-store.ts';
 export interface ManifestEntry {
   /** As the user knows the file. */
   name: string;
-  url: string;
+  /** The folder with its pieces, or absent if `name` is an `s3://` address to read. */
+  pieces?: { url: string; size: number };
   /** The file's place in its load. Of two rows with one key, the one from the later file wins. */
   rank: number;
   /** A folder may hold files with a header and no rows; a file that was asked for by name may not. */

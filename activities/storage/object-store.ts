@@ -1,5 +1,3 @@
-import { createReadStream } from 'node:fs';
-import { stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import {
   DeleteObjectCommand,
@@ -9,10 +7,10 @@ import {
   PutObjectCommand,
   S3Client,
 } from '@aws-sdk/client-s3';
-import { Upload } from '@aws-sdk/lib-storage';
 import pLimit from 'p-limit';
 import { explained, statusOf } from './errors.ts';
 import { parseS3Url } from './s3-url.ts';
+import { uploadFile } from './upload.ts';
 
 export interface S3Credentials {
   accessKeyId: string;
@@ -37,9 +35,6 @@ export interface StoredObject {
 /** `contended` is S3's 409: another conditional write was in flight, and maybe neither landed. */
 export type CreateOutcome = 'created' | 'exists' | 'contended';
 
-const PART_BYTES = 8 * 1024 * 1024;
-const MAX_PARTS = 10_000;
-
 /** The few S3 calls that fraudlake makes, addressed by `s3://bucket/key`. */
 export class ObjectStore {
   private readonly client: S3Client;
@@ -51,6 +46,8 @@ export class ObjectStore {
       // The SDK's default checksums cost a pass in JavaScript, and several S3 stand-ins reject them.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
+      // Waiting for leave to send a body only adds a round trip.
+      expectContinueHeader: false,
       requestHandler: { connectionTimeout: 3_000, socketTimeout: 60_000 },
     });
   }
@@ -104,16 +101,8 @@ export class ObjectStore {
     });
   }
 
-  async upload(url: string, path: string, onProgress?: (bytes: number) => void): Promise<void> {
-    const { size } = await stat(path);
-    const upload = new Upload({
-      client: this.client,
-      params: { ...parseS3Url(url), Body: createReadStream(path, { highWaterMark: PART_BYTES }) },
-      partSize: Math.max(PART_BYTES, Math.ceil(size / MAX_PARTS)),
-      queueSize: 3,
-    });
-    upload.on('httpUploadProgress', ({ loaded }) => onProgress?.(loaded ?? 0));
-    await this.call(url, () => upload.done());
+  upload(url: string, path: string): Promise<void> {
+    return this.call(url, () => uploadFile(this.client, parseS3Url(url), path));
   }
 
   /** Objects whose URL starts with `prefix`, in key order; with `after`, only those past that URL. */

@@ -33,8 +33,7 @@ export const bronzeTransactions: Table = {
   name: 'bronze.transactions',
   grain: 'One change to a purchase, as it arrived.',
   columns: columns({ ...SOURCE_COLUMNS, ...CHANGE_COLUMNS }),
-  partitionBy: ['year', 'month', 'day'],
-  statsColumns: ['trans_date_trans_time', 'ingestion_time', 'bronze_version'],
+  statsColumns: ['trans_date_trans_time', 'ingestion_time', 'year', 'month', 'day', 'bronze_version'],
   checks: [{ notNull: ['trans_num', 'operation', 'source', 'position'] }],
 };
 

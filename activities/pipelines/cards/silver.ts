@@ -45,7 +45,17 @@ export const silverTransactions: DerivedTable = {
   partitionBy: ['year', 'month'],
   statsColumns: ['trans_timestamp', 'ingestion_time'],
   sql: sqlFile('sql/silver.transactions.sql', import.meta.url),
-  derivation: { kind: 'by-key', inputs: [bronzeTransactions, bronzeLabels] },
+  derivation: {
+    kind: 'by-key',
+    inputs: [bronzeTransactions, bronzeLabels],
+    // Keys are hashed once per card, merchant and place, not once per purchase.
+    lookups: Object.fromEntries(
+      ['contested', 'customers', 'merchants', 'locations'].map((name) => [
+        name,
+        sqlFile(`sql/silver.${name}.sql`, import.meta.url),
+      ]),
+    ),
+  },
   checks: [
     {
       notNull: [

@@ -1,9 +1,5 @@
 -- Nearly every purchase has one change. Only the others are ranked, so most rows just stream through.
-with contested as materialized (
-  select key_hash from bronze.transactions group by key_hash having count(*) > 1
-),
-
-ranked as (
+with ranked as (
   select
     *,
     row_number() over (partition by trans_num order by bronze_version, source_rank, source, position) as change
@@ -35,12 +31,6 @@ verdicts as (
 labelled as (
   select current_rows.* replace (coalesce(verdict, is_fraud) as is_fraud)
   from current_rows left join verdicts using (trans_num)
-),
-
--- Hashed once per card, not once per purchase.
-customers as (
-  select identity, left(hmac_sha256(identity), 32) as customer_key
-  from (select distinct card_identity(cc_num, first, last, dob) as identity from bronze.transactions)
 )
 
 select
@@ -49,13 +39,13 @@ select
   trans_timestamp, is_labelled,
   distance_km, is_distant_transaction, age, gender_encoded, hour, day_of_week, is_weekend, is_late_night,
   hour_sin, hour_cos, log_amount, amount_bin, is_zero_amount, is_high_amount,
-  customer_key,
-  -- The separator keeps ("ab", "c") apart from ("a", "bc").
-  md5(concat(merchant, chr(31), category)) as merchant_key,
+  customer_key, merchant_key, location_key,
   day_number(moment) * 100 + hour as time_key,
-  md5(concat(city, chr(31), state, chr(31), zip)) as location_key,
   key_hash, ingestion_time,
   year(moment) as year,
   month(moment) as month
 from with_row_features('labelled')
 left join customers on identity = card_identity(cc_num, first, last, dob)
+left join merchants on merchant_name is not distinct from merchant and merchant_category is not distinct from category
+left join locations
+  on location_city is not distinct from city and location_state is not distinct from state and location_zip is not distinct from zip

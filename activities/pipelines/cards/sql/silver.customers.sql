@@ -1,0 +1,2 @@
+select identity, left(hmac_sha256(identity), 32) as customer_key
+from (select distinct card_identity(cc_num, first, last, dob) as identity from bronze.transactions)

@@ -1,0 +1,7 @@
+select
+  city as location_city,
+  state as location_state,
+  zip as location_zip,
+  md5(concat(city, chr(31), state, chr(31), zip)) as location_key
+from bronze.transactions
+group by city, state, zip
