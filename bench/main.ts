@@ -97,7 +97,6 @@ for (const name of Object.keys(process.env)) {
 }
 if (existsSync('fraudlake.yaml'))
   throw new Error('Move fraudlake.yaml aside: it may name servers that are in use.');
-process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
 
 const { values } = parseArgs({ options: { rounds: { type: 'string', default: '3' } } });
 await installPeers();

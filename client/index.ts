@@ -4,6 +4,8 @@ import { Fraudlake } from './fraudlake.ts';
 
 /** A client for the lake that `options`, the environment and fraudlake.yaml name. Servers are reached at first use. */
 export function connect(options: SettingValues = {}): Fraudlake {
+  // The SDK warns that later releases drop Node 20. Ours is pinned before those.
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   return new Fraudlake(readSettings(process.env, options));
 }
 

@@ -1,0 +1,63 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { openHome } from '../support/home.ts';
+
+const { run, succeed, folder, home } = openHome();
+
+test.each([
+  [[]],
+  [['launch']],
+  [['load']],
+  [['load', 'a.csv', '--date-order', 'ymd']],
+  [['generate', 'a.csv', '--rows', '-1']],
+  [['models', 'promote', 'best']],
+])('%j is wrong usage', async (args) => {
+  expect(await run(args)).toMatchObject({ code: 2, stdout: '' });
+});
+
+test('help names every command', async () => {
+  const commands = (await succeed('--help')).match(/(?<=^ {2})[a-z]+/gm);
+  expect(commands.join(' ')).toBe(
+    'up demo down status env generate load refresh retrain sql score models schedule worker help',
+  );
+});
+
+test.each([['status'], ['refresh'], ['sql', 'select 1'], ['worker']])(
+  '%s says to run `up` first',
+  async (...args) => {
+    expect(await run(args)).toEqual({
+      code: 1,
+      stdout: '',
+      stderr: expect.stringMatching(/^Error: [^\n]*`fraudlake up`[^\n]*\n$/),
+    });
+  },
+);
+
+test('a missing file is named before anything starts', async () => {
+  expect(await run(['demo', 'gone.csv'])).toEqual({
+    code: 1,
+    stdout: '',
+    stderr: 'Error: gone.csv does not exist.\n',
+  });
+  expect(existsSync(home)).toBe(false);
+});
+
+test('a seed fixes the generated purchases', async () => {
+  const generated = async (seed) => {
+    await succeed('generate', "it's.csv", '--rows', '2000', '--seed', seed);
+    return readFileSync(join(folder, "it's.csv"), 'utf8');
+  };
+  const [first, again, other] = [await generated('1'), await generated('1'), await generated('2')];
+  expect([again === first, other === first]).toEqual([true, false]);
+  expect([first.match(/,0$/gm).length, first.match(/,1$/gm).length]).toEqual([1984, 16]);
+});
+
+test('a misspelt setting is refused by name', async () => {
+  const other = openHome();
+  writeFileSync(join(other.folder, 'fraudlake.yaml'), 'temporal:\n  adress: here:7233\n');
+  expect(await other.run(['status'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('"temporal.adress"'),
+  });
+});

@@ -1,0 +1,22 @@
+import { format } from 'prettier';
+import { expect, test } from 'vitest';
+import { settingsSchema, sources } from '../../infra/settings.ts';
+
+const code = (value) => (value === undefined ? '' : `\`${value}\``);
+
+test('docs/settings.md is what the schema says (`npx vitest run settings-page -u` rewrites it)', async () => {
+  const rows = Object.values(settingsSchema.shape).map((type) => {
+    const { env, yaml, description, defaultText } = sources.get(type);
+    return `| ${code(env)} | ${code(yaml)} | ${defaultText ?? code(type.parse(undefined))} | ${description} |`;
+  });
+  const page = `# Settings
+
+A setting comes from a flag, else the environment, else \`fraudlake.yaml\` in the current folder. A key such as
+\`temporal.address\` is nested in that file. Secrets have no key there. This page is generated from \`infra/settings.ts\`.
+
+| variable | key | default | meaning |
+| --- | --- | --- | --- |
+${rows.join('\n')}
+`;
+  await expect(await format(page, { parser: 'markdown' })).toMatchFileSnapshot('../../docs/settings.md');
+});

@@ -1,0 +1,119 @@
+import { literal } from '../../activities/engine/sql-text.ts';
+import { appendOnce, stageRows } from '../../activities/lake/append.ts';
+import { buildTable } from '../../activities/lake/build.ts';
+import { createTables } from '../../activities/lake/create-tables.ts';
+import { Lake } from '../../activities/lake/lake.ts';
+import { pruneOrphans } from '../../activities/lake/newest.ts';
+import { bindCatalog } from '../../activities/lake/query.ts';
+import { planRefresh } from '../../activities/lake/refresh-plan.ts';
+import { keyHashOf } from '../../activities/lake/table.ts';
+import { commitLoad } from '../../activities/loading/commit-load.ts';
+import { stageBatch } from '../../activities/loading/stage-batch.ts';
+import { bronzeLabels, bronzeTransactions } from '../../activities/pipelines/cards/bronze.ts';
+import { cards } from '../../activities/pipelines/cards/index.ts';
+import { ALL_TABLES } from '../../activities/pipelines/index.ts';
+import { derivedTablesOf } from '../../activities/pipelines/pipeline.ts';
+import { rowsOfRelation } from '../../client/sql.ts';
+import { uploadFiles } from '../../client/upload.ts';
+import { freshLakeUrl, openEngine, openStore } from './fixtures.ts';
+import { saved } from './purchases.ts';
+
+export const SECRET = 'a secret for the tests';
+export const store = openStore();
+const engine = await openEngine(store);
+
+const inSession = (use) =>
+  engine.session(async (session) => {
+    await cards.prepare(session, SECRET);
+    return use(session);
+  });
+
+/** A new cards lake on the shared S3, driven by the libraries that the activities call, one step at a time. */
+export async function openCardsLake() {
+  const lake = new Lake(freshLakeUrl(), { store, engine });
+  await createTables(lake, ALL_TABLES);
+  const versionOf = async (table) => (await lake.read(table)).snapshot.version;
+
+  async function stage(files, options = {}) {
+    const paths = files.map((file) => (typeof file === 'string' ? file : saved(file)));
+    const { upload, batches } = await uploadFiles(lake, paths, {});
+    const bronzeVersion = await versionOf(bronzeTransactions);
+    for (let batch = 0; batch < batches; batch++) {
+      await stageBatch(inSession, lake, cards.intake, { upload, batch, bronzeVersion, ...options });
+    }
+    return upload;
+  }
+  const commit = (upload) => inSession((session) => commitLoad(session, lake, cards.intake, upload));
+
+  /** Appends one row, as a stream or an analyst would. */
+  async function append(table, id, values) {
+    const version = await versionOf(table);
+    const known = {
+      trans_num: literal(id),
+      key_hash: keyHashOf(literal(id)),
+      bronze_version: version,
+      sequence: version,
+      ...values,
+    };
+    const row = table.columns.map(({ name }) => `${known[name] ?? 'null'} as "${name}"`);
+    const files = await inSession((session) => stageRows(session, lake, table, `select ${row.join(', ')}`));
+    await appendOnce(lake, table, [{ marker: 'test', version, files }]);
+  }
+
+  const build = (table, options = {}) =>
+    inSession((session) => buildTable(session, lake, table, { versions: {}, full: false, ...options }));
+
+  return {
+    lake,
+    inSession,
+    stage,
+    commit,
+    build,
+    /** Each file is a path, or a list of rows. */
+    load: async (...files) => commit(await stage(files)),
+    remove: (id) =>
+      append(bronzeTransactions, id, { operation: "'d'", source: "'test'", source_rank: 0, position: 0 }),
+    label: (id, isFraud) => append(bronzeLabels, id, { is_fraud: isFraud }),
+    versions: async () =>
+      Object.fromEntries(
+        await Promise.all(ALL_TABLES.map(async (table) => [table.name, await versionOf(table)])),
+      ),
+
+    /** With `steps`, it stops after that many tables, as a run that fails would. */
+    async refresh({ full = false, steps = Infinity } = {}) {
+      const { versions, stages } = await planRefresh(lake, cards.stages, full);
+      const tables = stages.length > 0 ? derivedTablesOf(cards) : [];
+      const results = [];
+      for (const table of tables.slice(0, steps)) {
+        results.push(await build(table, { versions, full }));
+        versions[table.name] = results.at(-1).version;
+      }
+      for (const table of steps > tables.length ? tables : []) {
+        await inSession((session) => pruneOrphans(session, lake, table, versions[table.name]));
+      }
+      return results;
+    },
+
+    /** The rows of one query, or a list of results for several. */
+    sql: (...queries) =>
+      inSession(async (session) => {
+        await bindCatalog(
+          session,
+          lake,
+          ALL_TABLES,
+          queries.some((query) => /_(summary|analysis|patterns|metrics)|scored_/.test(query))
+            ? cards.views
+            : [],
+        );
+        const results = [];
+        for (const query of queries) results.push(await rowsOfRelation(session, `(${query})`));
+        return queries.length === 1 ? results[0] : results;
+      }),
+  };
+}
+
+/** Queries for all of silver and gold, without the times at which rows were written. */
+export const DERIVED_ROWS = derivedTablesOf(cards).map(
+  ({ name, key }) =>
+    `select columns(c -> c not in ('last_updated', 'fact_created_time')) from ${name} order by ${key}`,
+);

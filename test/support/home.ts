@@ -1,0 +1,66 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join, resolve } from 'node:path';
+import { createInterface } from 'node:readline';
+import { Fraudlake } from '../../client/fraudlake.ts';
+import { stopHome } from '../../infra/local/home.ts';
+import { readSettings } from '../../infra/read-settings.ts';
+import { atEnd, scratchFolder } from './fixtures.ts';
+import { machineEnvironment } from './machine.ts';
+
+const CLI = resolve('dist/client/cli/bin.cjs');
+
+/** A folder in which the built CLI runs as it would for a user. Whatever was started in it ends with the test file. */
+export function openHome(variables = {}) {
+  const folder = scratchFolder();
+  const home = join(folder, '.fraudlake');
+  // A zone far from UTC shows any use of local time.
+  const env = { ...machineEnvironment, TZ: 'America/New_York', ...variables };
+  const client = new Fraudlake(readSettings(env, {}, folder));
+  atEnd(async () => {
+    await client.close();
+    await Promise.all([stopHome(home), stopHome(join(home, 'demo'))]);
+  });
+
+  const run = (args, more = {}) =>
+    new Promise((done) => {
+      const options = { cwd: folder, env: { ...env, ...more }, maxBuffer: 1 << 28 };
+      execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
+        done({ code: error?.code ?? 0, stdout, stderr }),
+      );
+    });
+
+  async function succeed(...args) {
+    const { code, stdout, stderr } = await run(args);
+    if (code !== 0) throw new Error(`fraudlake ${args.join(' ')} ended with ${code}:\n${stderr}`);
+    return stdout;
+  }
+
+  /** Starts a command that stays, and returns its process once it has printed `sign`. */
+  async function start(args, sign, more = {}) {
+    const child = spawn(process.execPath, [CLI, ...args], {
+      cwd: folder,
+      env: { ...env, ...more },
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
+    const ended = once(child, 'exit');
+    const end = (signal = 'SIGKILL') => (child.kill(signal), ended);
+    atEnd(() => end('SIGTERM'));
+    const lines = [];
+    await new Promise((ready, failed) => {
+      createInterface(child.stderr).on('line', (line) => lines.push(line) && line.includes(sign) && ready());
+      ended.then(() => failed(new Error(lines.join('\n'))));
+    });
+    return { child, end, lines };
+  }
+
+  return {
+    folder,
+    home,
+    client,
+    run,
+    succeed,
+    start,
+    json: async (...args) => JSON.parse(await succeed(...args, '--json')),
+  };
+}

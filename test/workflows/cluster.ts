@@ -1,0 +1,69 @@
+import { randomUUID } from 'node:crypto';
+import { vi } from 'vitest';
+import { connectClient } from '../../infra/temporal/connection.ts';
+import { startFaultProxy } from '../support/fault-proxy.ts';
+import { atEnd, freshLakeUrl, servers } from '../support/fixtures.ts';
+import { openHome } from '../support/home.ts';
+
+async function ownNamespace() {
+  const [address, namespace] = [servers.temporalAddress, `test-${randomUUID().slice(0, 8)}`];
+  const { connection } = await connectClient({ address, namespace: 'default' });
+  await connection.workflowService.registerNamespace({
+    namespace,
+    workflowExecutionRetentionPeriod: { seconds: 86_400 },
+  });
+  await connection.close();
+  const temporal = await connectClient({ address, namespace });
+  atEnd(() => temporal.connection.close());
+  await vi.waitFor(() => temporal.workflow.count(), { timeout: 30_000 });
+  return temporal;
+}
+
+/** A home that uses the shared servers as the user's own. Its workers reach S3 and MLflow through fault proxies. */
+export async function openCluster() {
+  const [temporal, s3, mlflow] = await Promise.all([
+    ownNamespace(),
+    startFaultProxy(servers.s3.endpoint),
+    startFaultProxy(servers.mlflowUri),
+  ]);
+  const lakeUrl = freshLakeUrl();
+  const home = openHome({
+    TEMPORAL_ADDRESS: servers.temporalAddress,
+    TEMPORAL_NAMESPACE: temporal.options.namespace,
+    FRAUDLAKE_LAKE: lakeUrl,
+    AWS_ENDPOINT_URL: servers.s3.endpoint,
+    AWS_ACCESS_KEY_ID: servers.s3.credentials.accessKeyId,
+    AWS_SECRET_ACCESS_KEY: servers.s3.credentials.secretAccessKey,
+    MLFLOW_TRACKING_URI: servers.mlflowUri,
+    FRAUDLAKE_CARD_SECRET: 'a secret for the tests',
+  });
+  const startWorker = (more) =>
+    home.start(['worker'], 'worker ready', {
+      AWS_ENDPOINT_URL: s3.url,
+      MLFLOW_TRACKING_URI: mlflow.url,
+      ...more,
+    });
+  return { ...home, temporal, s3, mlflow, lakeUrl, startWorker };
+}
+
+export const commitTo =
+  (table) =>
+  ({ method, url }) =>
+    method === 'PUT' && new RegExp(`/${table}/_delta_log/\\d+\\.json`).test(url);
+
+/** Holds the next matching request. `reached` resolves when it arrives; `release` lets it through, and gives the answer. */
+export function hold(proxy, matches) {
+  let arrive, release, answered;
+  const [reached, released, answer] = [
+    (done) => (arrive = done),
+    (done) => (release = done),
+    (done) => (answered = done),
+  ].map((keep) => new Promise(keep));
+  proxy.inject(matches, async (_request, forward) => {
+    arrive();
+    await released;
+    answered(await forward());
+    return answer;
+  });
+  return { reached, release: () => (release(), answer) };
+}
