@@ -34,7 +34,7 @@ categories = json.loads(tags['categories'])['category']
 back = lambda period: f"(partition by cc_num order by trans_timestamp range between interval {period} preceding and interval 1 microsecond preceding)"
 h1, h24, h48, d30 = map(back, ['1 hour', '24 hour', '48 hour', '720 hour'])
 frame = duckdb.sql(f"""
-  with t as (select * replace (amt::double as amt, list_position({categories}, category) - 1 as category) from read_csv('{given['silver']}', types = {{'trans_timestamp': 'timestamp'}})),
+  with t as (select * replace (amt::double as amt, list_position({categories}, category) - 1 as category) from read_csv('{given['silver']}', quote = chr(34), types = {{'trans_timestamp': 'timestamp', 'cc_num': 'varchar'}})),
   w as (select *, list_sort(list([epoch(trans_timestamp), amt, category]) over {d30}) as past, count(*) over {h1} count_1h,
     count(*) over {h24} count_24h, coalesce(sum(amt) over {h24}, 0) spend_24h, avg(amt) over {h24} mean_24h, max(amt) over {h24} max_24h,
     avg((hour >= 22 or hour < 4)::int) over {h24} night_24h, coalesce(sum((amt > 200)::int) over {h48}, 0) big_48h,

@@ -24,13 +24,9 @@ beforeAll(async () => {
 
 test('a timed-out attempt that goes on beside its retry commits nothing', async () => {
   await load('a');
-  // Held before the commit is tried, so that the attempt still has that ahead of it when it wakes.
-  const upload = hold(
-    s3,
-    ({ method, url }) => method === 'PUT' && /silver\/transactions\/.*parquet/.test(url),
-  );
+  const commit = hold(s3, commitTo('silver/transactions'));
   const run = await client.startRefresh();
-  await upload.reached;
+  await commit.reached;
   const frozen = worker;
   frozen.child.kill('SIGSTOP');
   try {
@@ -41,8 +37,8 @@ test('a timed-out attempt that goes on beside its retry commits nothing', async 
   }
   const version = await silverVersion();
 
-  await upload.release();
-  await expect.poll(() => frozen.lines.join('\n'), patiently).toMatch(/Activity (failed|not found)/i);
+  expect((await commit.release()).status).toBe(412);
+  // A stopping worker waits for its steps, so the attempt has had its say.
   await frozen.end('SIGTERM');
   expect(await silverVersion()).toBe(version);
   expect(await client.sql('select trans_num from silver.transactions')).toEqual([{ trans_num: 'a' }]);
