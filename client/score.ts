@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs';
+import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { exportCsv } from '../activities/engine/export.ts';
 import { RefusalError } from '../activities/errors.ts';
@@ -39,6 +40,9 @@ export async function score(
   options: ScoreOptions,
 ): Promise<ScoreReport> {
   const { detector, intake, prepare } = pipelineNamed(options.pipeline);
+  if (typeof options.out === 'string' && resolve(options.out) === resolve(path)) {
+    throw new RefusalError(`The scores would overwrite ${path}. Write them to another file.`);
+  }
   const lake = await connections.lake();
   const { files } = await (isS3Url(path) ? listS3(lake.store, path) : listLocal(path));
   if (files[0]?.inFolder) throw new UnreadableFileError(path, 'is a folder. Give one file.');

@@ -26,12 +26,13 @@ export async function refresh({ pipeline, full = false }: RefreshInput): Promise
     if (tables.some(({ hasOrphans }) => hasOrphans)) {
       await step('prune dimensions', (name) => bulk(name).pruneOrphans({ pipeline, versions }));
     }
+    // Also when nothing was new, or a disagreement would fail one run and then be forgotten.
+    await step('verify', (name) => bulk(name).verifyTables({ pipeline, versions }));
     const scoring = await step(
       'predictions',
       (name) => bulk(name).scoreLake({ pipeline, versions }),
       describeScoring,
     );
-    if (tables.length > 0) await step('verify', (name) => bulk(name).verifyTables({ pipeline, versions }));
 
     return { tables, scoring, summary: `${describeBuilds(tables)}; ${describeScoring(scoring)}` };
   });

@@ -71,6 +71,7 @@ export async function openCsv(
     types: names.map(() => 'VARCHAR'),
     columns,
     rows: framer.records,
+    isChecked: true,
     broken:
       brokenRows === 0
         ? undefined

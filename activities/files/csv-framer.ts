@@ -105,7 +105,7 @@ export class CsvFramer {
     } else {
       const record = text.slice(at, split.end);
       const isBlank = split.fields.every((field) => field.trim() === '');
-      reason = isBlank ? undefined : this.faultOf(record, split.fields.length);
+      reason = isBlank ? undefined : this.faultOf(record, split.fields);
       if (reason === undefined) {
         if (!isBlank)
           this.write(split.fields.map((field) => `"${field.replaceAll('"', '""')}"`).join(this.delimiter));
@@ -119,9 +119,14 @@ export class CsvFramer {
     return this.pastLine(text, at);
   }
 
-  private faultOf(record: string, fields: number): string | undefined {
+  private faultOf(record: string, fields: string[]): string | undefined {
     if (record.length > MAX_RECORD_BYTES) return TOO_LONG;
-    if (fields !== this.width) return `the row has ${fields} fields and the header ${this.width}`;
+    if (fields.length !== this.width)
+      return `the row has ${fields.length} fields and the header ${this.width}`;
+    // Two stray quotes in one column make valid CSV, with the rows between them inside a field.
+    const holdsRow = (field: string): boolean =>
+      /[\r\n]/.test(field) && field.split(this.delimiter).length >= this.width;
+    if (fields.some(holdsRow)) return QUOTE_FAULTS.stray;
     return isUtf8(bytesOf(record)) ? undefined : 'the row is not UTF-8 text';
   }
 

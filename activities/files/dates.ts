@@ -22,10 +22,18 @@ function isoTime(text: string): string {
     else try_strptime(upper(${time}), ['%I:%M:%S %p', '%I:%M %p'])::time::varchar end`;
 }
 
+/**
+ * Once DuckDB's cast has met a zone's name, it applies that zone to the texts after it that have none.
+ * So the two sorts are cast apart.
+ */
+function withAnyZone(text: string): string {
+  return String.raw`if(regexp_matches(${text}, '\d\s+[A-Za-z]'), try(try_cast(${text} as timestamptz)), try_cast(${text} as timestamptz))`;
+}
+
 /** The usual form, 2019-12-31 23:59:59, has no zone and so needs no ICU. */
 function fromIso(text: string): string {
   return `case when strlen(${text}) = 19 and ${text}[17] = ':' then ${asUtc(`try_cast(${text} as timestamp)`)}
-    else try_cast(${text} as timestamptz) end`;
+    else ${withAnyZone(text)} end`;
 }
 
 /** DuckDB reads 01-02-03 as the year 1, and knows the words "epoch" and "infinity". */
@@ -41,7 +49,7 @@ export const timestamp: ValueKind = {
     if (!dateOrder) return `try(${fromIso(text)})`;
     const century = `if(${part(text, 3)} < '70', '20', '19')`;
     const rewritten = `${isoDate(text, dateOrder, century)} || ' ' || ${isoTime(text)}`;
-    return `try_cast(if(${isYearLast(text)}, ${rewritten}, ${text}) as timestamptz)`;
+    return withAnyZone(`if(${isYearLast(text)}, ${rewritten}, ${text})`);
   },
 };
 
@@ -77,9 +85,9 @@ export async function decideDateOrder(
     with texts as (select unnest([${file.dateTexts.join(', ')}]) as text from (${file.source})),
     numbers as (select ${part('text', 1)}::int as a, ${part('text', 2)}::int as b from texts where ${isYearLast('text')})
     select count(*) as dates,
-      count(*) filter (a between 13 and 31 and b <= 12) as "dayFirst",
-      count(*) filter (b between 13 and 31 and a <= 12) as "monthFirst"
-    from numbers`);
+      count(*) filter (a > 12) as "dayFirst",
+      count(*) filter (b > 12) as "monthFirst"
+    from numbers where least(a, b) between 1 and 12 and greatest(a, b) <= 31`);
   if (dates === 0n) return undefined;
 
   const shown = dayFirst > 0n === monthFirst > 0n ? undefined : dayFirst > 0n ? 'dmy' : 'mdy';

@@ -33,6 +33,7 @@ export async function openParquet(
     names,
     types: described.map((column) => column.column_type),
     columns: mapColumns(file.name, names, format),
+    isChecked: false,
     rows: await session.count(scan),
   };
 }

@@ -9,6 +9,8 @@ export interface RawFile {
   types: readonly string[];
   columns: ColumnMap;
   rows: number;
+  /** False where only reading all of it can show that it is damaged. */
+  isChecked: boolean;
   /** Lines that could not be split into fields, and a SELECT of their `position`, `text` and `reason`. */
   broken?: { rows: number; source: string };
 }

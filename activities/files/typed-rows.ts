@@ -1,10 +1,15 @@
 import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
+import { messageOf } from '../errors.ts';
 import { decideDateOrder } from './dates.ts';
+import { UnreadableFileError } from './errors.ts';
 import type { DateOrder, FileFormat, InputColumn } from './format.ts';
 import type { OpenedFile } from './open-file.ts';
 import { field } from './raw-file.ts';
 import { meansMissing } from './values.ts';
+
+/** How DuckDB's errors begin when the fault is in the bytes, and not in the disk or the memory. */
+const DAMAGE = /^Invalid (Input )?Error/;
 
 export interface TypedRows<Kept> {
   /** What `keep` made of the readable rows. */
@@ -77,7 +82,12 @@ export async function readTypedRows<Kept extends { rows: number }>(
     options.keep(`select position, ${names}, ${asJson(file, file.columns.extra)} as extra
       from (${judgedRows(file, format, order)}) where reason is null`);
 
-  let kept = await keep(undefined);
+  let kept = await keep(undefined).catch((error: unknown) => {
+    const isDamage = !file.isChecked && DAMAGE.test(messageOf(error));
+    throw isDamage
+      ? new UnreadableFileError(file.name, 'is damaged: part of it cannot be decoded. Copy it again.')
+      : error;
+  });
   let dateOrder: DateOrder | undefined;
   const dateTexts = format.columns.filter(({ kind }) => kind.isDate).map((column) => textOf(file, column));
   if (kept.rows < file.rows && dateTexts.length > 0) {

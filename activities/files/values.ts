@@ -20,6 +20,12 @@ export function meansMissing(text: string): string {
 
 export const text: ValueKind = { expected: 'text', fromText: trimmed };
 
+/** Exports write a missing id as a word such as NULL, and rows must not be merged under that. */
+export const id: ValueKind = {
+  expected: 'an id',
+  fromText: (value) => `if(strlen(${value}) < 8 and ${meansMissing(value)}, null, ${trimmed(value)})`,
+};
+
 function numeric(expected: string, convert: (value: string) => string): ValueKind {
   return { expected, fromText: convert, fromTyped: { types: NUMERIC_TYPES, convert } };
 }

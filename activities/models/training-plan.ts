@@ -23,6 +23,23 @@ interface Totals {
   last: number | null;
 }
 
+/** Where only chargebacks are labelled, any model would look perfect, and its threshold would flag everything. */
+async function lackOfGenuineRows(
+  session: Session,
+  labelled: string,
+  { tuneFrom, tuneThrough, testFrom }: TimeSplit,
+): Promise<string | undefined> {
+  const [short] = await session.rows<{ period: string; frauds: bigint; genuine: bigint; needed: bigint }>(`
+    select case when millis < ${tuneFrom} then 'train' when millis <= ${tuneThrough} then 'tune' when millis >= ${testFrom} then 'test' end as period,
+      count(*) filter (is_fraud = 1) as frauds, count(*) - frauds as genuine, frauds // 2 as needed
+    from (${labelled}) group by period having period is not null and genuine < needed order by period`);
+  return (
+    short &&
+    `The rows to ${short.period} on have ${short.frauds} frauds and ${short.genuine} rows labelled genuine, and need ${short.needed} of those. ` +
+      'Label the genuine purchases of that period too.'
+  );
+}
+
 /** Decides whether the labelled rows suffice, and where to cut them. */
 export async function planTraining(session: Session, lake: Lake, detector: Detector): Promise<TrainingPlan> {
   const source = await lake.read(detector.source);
@@ -36,5 +53,9 @@ export async function planTraining(session: Session, lake: Lake, detector: Detec
   });
 
   const outcome = splitByTime({ fraudTimes: millis.sort(), first: first ?? 0, last: last ?? 0 });
-  return outcome.enough ? { ...outcome, sourceVersion: source.snapshot.version, rows, frauds } : outcome;
+  if (!outcome.enough) return outcome;
+  const reason = await lackOfGenuineRows(session, labelled, outcome.split);
+  return reason === undefined
+    ? { ...outcome, sourceVersion: source.snapshot.version, rows, frauds }
+    : { enough: false, reason };
 }

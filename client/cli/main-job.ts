@@ -1,3 +1,4 @@
+import type { DateOrder } from '../../activities/files/format.ts';
 import { isS3Url } from '../../activities/storage/s3-url.ts';
 import { grouped } from '../../workflows/summaries.ts';
 import type { Fraudlake } from '../fraudlake.ts';
@@ -20,10 +21,10 @@ export async function runMainJob(
   display: Display,
   client: Fraudlake,
   paths: string[],
-  host?: StartingHost,
+  { host, dateOrder }: { host?: StartingHost; dateOrder?: DateOrder },
 ): Promise<string> {
   await host?.lakeReady;
-  const loaded = await follow(display, await startLoad(display, client, paths));
+  const loaded = await follow(display, await startLoad(display, client, paths, { dateOrder }));
   await follow(display, await client.startRefresh());
   await host?.ready;
   const trained = await follow(display, await client.startRetrain());

@@ -38,6 +38,10 @@ const lockOf = (home: string): string => join(home, 'lock');
 
 export const logOf = (home: string, service: string): string => join(home, 'logs', `${service}.log`);
 
+/** Whether fraudlake has run in this folder. */
+export const isHome = (home: string): boolean =>
+  [lockOf(home), join(home, 'logs')].every((path) => existsSync(path));
+
 function createHome(home: string): void {
   try {
     const isNew = mkdirSync(home, { recursive: true }) !== undefined;

@@ -258,8 +258,7 @@ test('every history replays, and no history, log or gold table holds a card numb
     for (const [shape, { history }] of shapes) saveHistory(`${process.env.SAVE_HISTORIES}-${shape}`, history);
   }
 
-  const decoded = (history) =>
-    historyToJSON(history).replace(/"data": "(.*?)"/g, (_, data) => atob(data));
+  const decoded = (history) => historyToJSON(history).replace(/"data": "(.*?)"/g, (_, data) => atob(data));
   const store = openStore(endpoints().s3);
   const deltaLogs = (await store.list('s3://lakehouse/')).filter(({ url }) => /_delta_log.*json$/.test(url));
   const gold = ALL_TABLES.filter(({ name }) => name.startsWith('gold.'));

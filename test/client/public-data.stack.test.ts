@@ -62,10 +62,5 @@ print(average_precision_score(rows['is_fraud'], rows['fraud_score']))`,
     });
     // A step that ran out of memory would have been retried unnoticed.
     expect(readFileSync(join(home, 'logs/worker.log'), 'utf8')).not.toContain('Activity failed');
-    console.log(
-      'AP',
-      averagePrecision,
-      readFileSync(`/proc/${readRunningStack(home).services.at(-1).pid}/status`, 'utf8').match(/VmHWM.*/)[0],
-    );
   },
 );

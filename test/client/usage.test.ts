@@ -1,6 +1,7 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { scratchFolder } from '../support/fixtures.ts';
 import { openHome } from '../support/home.ts';
 
 const { run, succeed, folder, home } = openHome();
@@ -59,5 +60,23 @@ test('a misspelt setting is refused by name', async () => {
   expect(await other.run(['status'])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('"temporal.adress"'),
+  });
+});
+
+test("the demo deletes no folder that is not an earlier demo's", async () => {
+  const project = scratchFolder();
+  mkdirSync(join(project, 'demo'));
+  writeFileSync(join(project, 'demo/notes.txt'), 'mine');
+  expect(await run(['--home', project, 'demo'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('--home'),
+  });
+  expect(readFileSync(join(project, 'demo/notes.txt'), 'utf8')).toBe('mine');
+});
+
+test('scores do not overwrite their input', async () => {
+  expect(await run(['score', 'a.csv', '--out', './a.csv'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('overwrite'),
   });
 });

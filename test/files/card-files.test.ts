@@ -135,6 +135,8 @@ test.each([
 
 test.each([
   ['trans_num', ' ', 'trans_num is missing'],
+  ['trans_num', 'NULL', 'trans_num is missing'],
+  ['dob', '00/00/0000', 'dob is not a date'],
   ['cc_num', '', 'cc_num is missing'],
   ['cc_num', 'unknown', 'cc_num is not a card number'],
   ['trans_date_trans_time', '', 'trans_date_trans_time is missing'],
@@ -148,6 +150,17 @@ test.each([
   const { rows, bad } = await read([purchase({ [column]: text }), purchase({ trans_num: 't2' })]);
   expect(rows.map(({ trans_num, position }) => [trans_num, position])).toEqual([['t2', 3]]);
   expect(bad).toEqual([{ position: 2, reason, text: expect.stringContaining('Corner Shop') }]);
+});
+
+test.each([
+  ['2019-01-15 10:00:00 America/New_York', '2019-01-16 10:00'],
+  ['15/01/2019 10:00:00 EST', '16/01/2019 10:00:00'],
+])('the zone of %s does not pass on to %s', async (...times) => {
+  const { rows } = await read(times.map((trans_date_trans_time) => purchase({ trans_date_trans_time })));
+  expect(rows.map((row) => row.trans_date_trans_time)).toEqual([
+    '2019-01-15 15:00:00+00',
+    '2019-01-16 10:00:00+00',
+  ]);
 });
 
 describe('dates that end in their year', () => {
@@ -188,7 +201,8 @@ test.each([
   await expect(read(content)).rejects.toThrow(message);
 });
 
-test('a Parquet file that is cut off is refused by name', async () => {
+test('a Parquet file that is cut off or damaged is refused by name', async () => {
   const bytes = readFileSync(await asParquet([purchase()], '*'));
   await expect(read(bytes.subarray(0, -20))).rejects.toThrow('cut off or damaged');
+  await expect(read(bytes.fill(0, 4, 400))).rejects.toThrow('the file is damaged');
 });

@@ -1,6 +1,6 @@
 import { dateBefore, timestamp } from '../../files/dates.ts';
 import type { FileFormat, ValueKind } from '../../files/format.ts';
-import { flag, money, numberBetween, text, trimmed, wholeNumber } from '../../files/values.ts';
+import { flag, id, money, numberBetween, text, trimmed, wholeNumber } from '../../files/values.ts';
 
 /** Digits lose their grouping and the ".0" of a float. A rounded number such as 2.70319E+15, or a token, stays. */
 const cardNumber: ValueKind = {
@@ -51,7 +51,7 @@ export const cardFiles: FileFormat = {
     { name: 'city_pop', kind: wholeNumber },
     { name: 'job', kind: text },
     { name: 'dob', kind: dateBefore('trans_date_trans_time') },
-    { name: 'trans_num', kind: text, required: 'value' },
+    { name: 'trans_num', kind: id, required: 'value' },
     { name: 'unix_time', kind: wholeNumber },
     { name: 'merch_lat', kind: latitude },
     { name: 'merch_long', kind: longitude },

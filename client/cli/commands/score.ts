@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { RefusalError } from '../../../activities/errors.ts';
 import type { DateOrder } from '../../../activities/files/format.ts';
 import { counted, grouped } from '../../../workflows/summaries.ts';
 import type { ScoreReport } from '../../score.ts';
@@ -39,6 +40,7 @@ export const score: CommandDefinition = (program, context) =>
             `Warning: ${counted(found.unreadable, 'row')} could not be read, and got no score: ${examples.join('; ')}.`,
           );
         }
+        if (found.rows === 0) throw new RefusalError(`${file} has no row that can be read.`);
         if (flags.out === undefined) terminal.note(describe(found));
         else terminal.result(found, flags.json, describe);
       },

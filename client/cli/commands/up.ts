@@ -1,11 +1,14 @@
 import { Option } from 'commander';
+import type { DateOrder } from '../../../activities/files/format.ts';
 import { readRunningStack } from '../../../infra/local/home.ts';
 import type { CommandDefinition } from '../context.ts';
 import { runDetached, startDetached } from '../detach.ts';
 import { type StartingHost, withHost } from '../host.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
+import { dateOrderOption } from '../options.ts';
 
 interface Flags {
+  dateOrder?: DateOrder;
   detach?: boolean;
   detachedChild?: boolean;
   listen?: string;
@@ -16,10 +19,11 @@ export const up: CommandDefinition = (program, context) =>
     .command('up')
     .description('start the servers, the worker and the schedules; with files, also load, refresh and train')
     .argument('[files...]', 'files, folders or s3:// objects')
+    .addOption(dateOrderOption())
     .option('--detach', 'return once all is ready, and leave it running')
     .option('--listen <address>', 'bind and advertise this address instead of loopback')
     .addOption(new Option('--detached-child').hideHelp())
-    .action(async (files: string[], { detach, detachedChild, listen }: Flags) => {
+    .action(async (files: string[], { dateOrder, detach, detachedChild, listen }: Flags) => {
       const { terminal } = context;
       const settings = context.settings();
       if (detachedChild) return runDetached(settings, listen);
@@ -27,7 +31,8 @@ export const up: CommandDefinition = (program, context) =>
 
       const finish = (host?: StartingHost): Promise<void> =>
         context.withClient(async (client) => {
-          if (files.length > 0) terminal.print(await runMainJob(terminal, client, files, host));
+          if (files.length > 0)
+            terminal.print(await runMainJob(terminal, client, files, { host, dateOrder }));
           await host?.ready;
           terminal.print(describeLinks(client));
         });
