@@ -25,6 +25,7 @@ import { score, type ScoreOptions, type ScoreReport } from './score.ts';
 import { type Preview, previewOf, type Row, rowsOfRelation, withQuery } from './sql.ts';
 import { expectWorker, startRun } from './start-run.ts';
 import { readStatus, type Status } from './status.ts';
+import { Streams } from './streams.ts';
 import { uploadFiles } from './upload.ts';
 
 export interface PipelineOptions {
@@ -50,12 +51,14 @@ export interface RefreshOptions extends PipelineOptions {
 export class Fraudlake {
   readonly models: Models;
   readonly schedules: Schedules;
+  readonly streams: Streams;
   private readonly connections: Connections;
 
   constructor(settings: Settings, onInstall?: (text: string) => void) {
     this.connections = new Connections(settings, onInstall);
     this.models = new Models(this.connections);
     this.schedules = new Schedules(this.connections);
+    this.streams = new Streams(this.connections);
   }
 
   /** Loads files, folders or `s3://` objects into bronze: all of them, or none. */

@@ -26,4 +26,5 @@ export type { Schedules } from './schedules.ts';
 export type { ScoreOptions, ScoreReport } from './score.ts';
 export type { Preview, Row } from './sql.ts';
 export type { Status } from './status.ts';
+export type { StreamReport, Streams } from './streams.ts';
 export type { SettingValues };

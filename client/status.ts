@@ -7,6 +7,7 @@ import type { Connections } from './connections.ts';
 import { type ModelInfo, Models } from './models.ts';
 import { Schedules } from './schedules.ts';
 import { countWorkers } from './start-run.ts';
+import { type StreamReport, Streams } from './streams.ts';
 
 export interface ServiceReport {
   name: string;
@@ -30,6 +31,7 @@ export interface TableReport {
 export interface Status {
   services: ServiceReport[];
   schedules: ScheduleStatus[];
+  streams: StreamReport[];
   tables: TableReport[];
   champions: ModelInfo[];
 }
@@ -57,7 +59,7 @@ async function champions(connections: Connections): Promise<ModelInfo[]> {
 }
 
 export async function readStatus(connections: Connections): Promise<Status> {
-  const { temporal, s3, lake, mlflow } = connections.endpoints;
+  const { temporal, s3, lake, mlflow, kafka } = connections.endpoints;
   const local = readRunningStack(connections.settings.home)?.services ?? [];
   const ask = async <Item>(
     name: string,
@@ -76,13 +78,28 @@ export async function readStatus(connections: Connections): Promise<Status> {
     ask('s3', s3.endpoint ?? lake, () => tables(connections)),
     ask('mlflow', mlflow.uri, () => champions(connections)),
     ask('worker', undefined, async () => {
-      if ((await countWorkers(connections)) > 0) return [];
+      if ((await countWorkers(connections)) > 0) return new Streams(connections).list();
       throw new FraudlakeError('No worker has asked Temporal for work lately.');
     }),
   ]);
+  const asked = answers.map(([service]) => service);
+  const others = local
+    .filter(({ name }) => !asked.some((service) => service.name === name))
+    .map(({ name, state, pid, restarts, log }) => {
+      const up = state === 'running';
+      return {
+        name,
+        up,
+        pid,
+        restarts,
+        address: name === 'kafka' ? kafka?.brokers.join() : undefined,
+        problem: up ? undefined : `${name} is ${state}. See ${log}.`,
+      };
+    });
   return {
-    services: answers.map(([service]) => service),
+    services: [...asked, ...others],
     schedules: answers[0][1],
+    streams: answers[3][1],
     tables: answers[1][1],
     champions: answers[2][1],
   };

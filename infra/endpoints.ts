@@ -1,5 +1,6 @@
 import { RefusalError } from '../activities/errors.ts';
 import type { S3Settings } from '../activities/storage/object-store.ts';
+import type { KafkaSettings } from '../activities/stream/broker.ts';
 import { readRecord } from './local/record.ts';
 import { secretsFile } from './local/secrets.ts';
 import { ownServers } from './own-servers.ts';
@@ -12,6 +13,10 @@ export interface Servers {
   temporal: TemporalSettings;
   s3: S3Settings;
   mlflow: { uri: string; token?: string };
+  /** Absent where streams are off. */
+  kafka?: KafkaSettings;
+  /** The source database of `up --cdc`. */
+  postgres?: { url: string };
 }
 
 export interface Endpoints extends Servers {
@@ -39,8 +44,8 @@ function notSetUp({ home }: Settings, needed: Record<string, unknown>): RefusalE
 
 /** The user's own servers where they are set, else the ones that the home's last `up` recorded. */
 export function resolveEndpoints(settings: Settings): Endpoints {
-  const { temporal, lake, s3, mlflow, cardSecret } = knownEndpoints(settings);
-  if (temporal && lake && s3 && mlflow) return { temporal, lake, s3, mlflow, cardSecret };
+  const { temporal, lake, s3, mlflow, ...optional } = knownEndpoints(settings);
+  if (temporal && lake && s3 && mlflow) return { temporal, lake, s3, mlflow, ...optional };
   throw notSetUp(settings, { TEMPORAL_ADDRESS: temporal, FRAUDLAKE_LAKE: s3, MLFLOW_TRACKING_URI: mlflow });
 }
 
@@ -57,6 +62,8 @@ export function endpointVariables({
   lake,
   s3,
   mlflow,
+  kafka,
+  postgres,
   cardSecret,
 }: Endpoints): Record<string, string> {
   const { tls, apiKey } = temporal;
@@ -78,6 +85,13 @@ export function endpointVariables({
     TEMPORAL_TLS_SERVER_NAME: tls?.serverName,
     MLFLOW_TRACKING_URI: mlflow.uri,
     MLFLOW_TRACKING_TOKEN: mlflow.token,
+    KAFKA_BROKERS: kafka?.brokers.join(','),
+    KAFKA_TLS: kafka?.tls && 'true',
+    KAFKA_TLS_CA_PATH: kafka?.tls?.ca,
+    KAFKA_SASL_MECHANISM: kafka?.sasl?.mechanism,
+    KAFKA_SASL_USERNAME: kafka?.sasl?.username,
+    KAFKA_SASL_PASSWORD: kafka?.sasl?.password,
+    FRAUDLAKE_POSTGRES_URL: postgres?.url,
     FRAUDLAKE_CARD_SECRET: cardSecret,
   };
   return Object.fromEntries(

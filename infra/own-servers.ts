@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { RefusalError } from '../activities/errors.ts';
 import type { S3Credentials } from '../activities/storage/object-store.ts';
+import type { KafkaSettings } from '../activities/stream/broker.ts';
 import type { Settings } from './settings.ts';
 import type { TemporalSettings } from './temporal/connection.ts';
 import type { Servers } from './endpoints.ts';
@@ -19,6 +20,16 @@ export function s3Credentials(settings: Settings): S3Credentials | undefined {
   if (accessKeyId && secretAccessKey) return { accessKeyId, secretAccessKey, sessionToken: s3SessionToken };
   if (!accessKeyId && !secretAccessKey) return undefined;
   throw new RefusalError('Only one of AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY is set. Set both.');
+}
+
+export function kafkaLogin({
+  kafkaSaslMechanism: mechanism,
+  kafkaSaslUsername: username,
+  kafkaSaslPassword: password,
+}: Settings): KafkaSettings['sasl'] {
+  if (username && password) return { mechanism, username, password };
+  if (!username && !password) return undefined;
+  throw new RefusalError('Only one of KAFKA_SASL_USERNAME and KAFKA_SASL_PASSWORD is set. Set both.');
 }
 
 /**
@@ -47,6 +58,11 @@ export function ownServers(settings: Settings, local: Partial<Servers>): Partial
   }
   if (mlflowUri && mlflowUri !== local.mlflow?.uri) {
     own.mlflow = { uri: mlflowUri.replace(/\/+$/, ''), token: settings.mlflowToken };
+  }
+  const brokers = settings.streams ? settings.kafkaBrokers?.split(/, ?/) : undefined;
+  if (brokers && brokers.join() !== local.kafka?.brokers.join()) {
+    const ca = settings.kafkaTlsCa && resolve(settings.kafkaTlsCa);
+    own.kafka = { brokers, tls: (settings.kafkaTls ?? ca) ? { ca } : undefined, sasl: kafkaLogin(settings) };
   }
   return own;
 }

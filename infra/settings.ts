@@ -19,6 +19,8 @@ const setting = <Type extends z.ZodType>(type: Type, source: SettingSource): Typ
 const text = (): z.ZodOptional<z.ZodString> => z.string().min(1).optional();
 const httpUrl = (): z.ZodOptional<z.ZodURL> =>
   z.url({ protocol: /^https?$/, error: 'must be an http:// or https:// address' }).optional();
+const yesOrNo = (): z.ZodType<boolean> => z.union([z.boolean(), z.stringbool()], 'must be true or false');
+const topicName = (): z.ZodString => z.string().regex(/^[\w.-]{1,249}$/, 'must be the name of a Kafka topic');
 const wholeNumber = (least: number): z.ZodCoercedNumber => z.coerce.number().int().min(least);
 
 function isTimeZone(timeZone: string): boolean {
@@ -69,7 +71,7 @@ export const settingsSchema = z.object({
     env: 'TEMPORAL_API_KEY',
     description: 'An API key. It turns TLS on, unless `TEMPORAL_TLS` is `false`.',
   }),
-  temporalTls: setting(z.union([z.boolean(), z.stringbool()], 'must be true or false').optional(), {
+  temporalTls: setting(yesOrNo().optional(), {
     env: 'TEMPORAL_TLS',
     yaml: 'temporal.tls.enabled',
     description: 'Whether to connect with TLS.',
@@ -134,6 +136,75 @@ export const settingsSchema = z.object({
     defaultText: 'a local server',
   }),
   mlflowToken: setting(text(), { env: 'MLFLOW_TRACKING_TOKEN', description: 'A bearer token for it.' }),
+
+  streams: setting(yesOrNo().default(true), {
+    env: 'FRAUDLAKE_STREAMS',
+    yaml: 'streams.enabled',
+    description: 'Whether to use Kafka at all.',
+  }),
+  kafkaBrokers: setting(
+    z
+      .string()
+      .regex(/^[^\s,]+:\d+(, ?[^\s,]+:\d+)*$/, 'must be host:port, or several with commas')
+      .optional(),
+    {
+      env: 'KAFKA_BROKERS',
+      yaml: 'kafka.brokers',
+      description: 'Your own Kafka, as `host:port,host:port`.',
+      defaultText: 'a local broker, where Maven is present',
+    },
+  ),
+  kafkaTls: setting(yesOrNo().optional(), {
+    env: 'KAFKA_TLS',
+    yaml: 'kafka.tls.enabled',
+    description: 'Whether to connect with TLS.',
+    defaultText: 'on with a certificate',
+  }),
+  kafkaTlsCa: setting(text(), {
+    env: 'KAFKA_TLS_CA_PATH',
+    yaml: 'kafka.tls.ca',
+    description: "A PEM file with the authority that signed the brokers' certificates.",
+  }),
+  kafkaSaslMechanism: setting(
+    z
+      .string()
+      .toLowerCase()
+      .pipe(z.enum(['plain', 'scram-sha-256', 'scram-sha-512']))
+      .default('plain'),
+    {
+      env: 'KAFKA_SASL_MECHANISM',
+      yaml: 'kafka.sasl.mechanism',
+      description: '`plain`, `scram-sha-256` or `scram-sha-512`.',
+    },
+  ),
+  kafkaSaslUsername: setting(text(), {
+    env: 'KAFKA_SASL_USERNAME',
+    yaml: 'kafka.sasl.username',
+    description: 'Turns SASL on.',
+  }),
+  kafkaSaslPassword: setting(text(), { env: 'KAFKA_SASL_PASSWORD', description: "That user's password." }),
+  cardsTopic: setting(topicName().optional(), {
+    env: 'FRAUDLAKE_CARDS_TOPIC',
+    yaml: 'pipelines.cards.topic',
+    description: 'The topic with card purchases.',
+    defaultText: '`postgres.public.transactions`',
+  }),
+  deadLetterTopic: setting(topicName().default('dead_letter_topic'), {
+    env: 'FRAUDLAKE_DEAD_LETTER_TOPIC',
+    yaml: 'streams.dead_letter_topic',
+    description: 'Where messages that cannot be read are announced.',
+  }),
+  streamDecimals: setting(z.enum(['auto', 'string', 'base64']).default('auto'), {
+    env: 'FRAUDLAKE_STREAM_DECIMALS',
+    yaml: 'streams.decimals',
+    description:
+      'What an amount in a JSON string is when no schema says: `string`, `base64`, or with `auto` whichever it can be.',
+  }),
+  streamTimeUnit: setting(z.enum(['ms', 'us', 'ns']).default('us'), {
+    env: 'FRAUDLAKE_STREAM_TIME_UNIT',
+    yaml: 'streams.time_unit',
+    description: 'The unit of a time that is a number when no schema says: `ms`, `us` or `ns`.',
+  }),
 
   refreshSeconds: setting(wholeNumber(1).default(300), {
     env: 'FRAUDLAKE_REFRESH_SECONDS',

@@ -17,7 +17,14 @@ const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflow-bundle.js', import.me
 
 /** Runs every pipeline's workflows and activities until `stopped` resolves. Logs are JSON lines on stderr. */
 export async function runPipelineWorker(settings: Settings, stopped: Promise<void>): Promise<void> {
-  const { temporal, lake: lakeUrl, s3, mlflow: mlflowOptions, cardSecret } = resolveEndpoints(settings);
+  const {
+    temporal,
+    lake: lakeUrl,
+    s3,
+    mlflow: mlflowOptions,
+    kafka,
+    cardSecret,
+  } = resolveEndpoints(settings);
   if (cardSecret === undefined) {
     throw new RefusalError(
       'A worker needs FRAUDLAKE_CARD_SECRET. `fraudlake env` prints it on the host that ran `up`.',
@@ -47,6 +54,12 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         mlflow,
         tools: modelTools(settings, mlflow, onProgress),
         cardSecret,
+        streams: {
+          kafka,
+          topics: { cards: settings.cardsTopic },
+          deadLetterTopic: settings.deadLetterTopic,
+          defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
+        },
       }),
       maxConcurrentActivityTaskExecutions: 8,
       maxCachedWorkflows: 50,

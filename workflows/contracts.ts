@@ -9,6 +9,8 @@ export const PIPELINE_QUEUE = 'fraudlake';
 
 export const hostQueue = (host: string): string => `fraudlake-host-${host}`;
 
+export const streamId = (pipeline: string): string => `stream-${pipeline}`;
+
 export const lockId = (resource: string): string => `lock-${resource}`;
 
 /** Schedules name their runs `<kind>-<pipeline>-<time>`; `unique` keeps manual runs apart. */
@@ -47,6 +49,8 @@ export interface StartHostInput {
   host: string;
   /** The services that this host runs itself. */
   services: string[];
+  /** Whether there is a Kafka, its own or another. */
+  streams?: boolean;
 }
 
 /** Once this step of `startHost` is done, loads can begin, though MLflow may still be starting. */
@@ -78,3 +82,24 @@ export interface RetrainInput {
 }
 
 export type RetrainResult = Summarised & ({ outcome: 'skipped' } | (Verdict & { runs: ModelRun[] }));
+
+/** `progress` is how the reader reports to its workflow. */
+export const STREAM_SIGNALS = { pause: 'pause', resume: 'resume', progress: 'progress' } as const;
+
+export interface StreamProgress {
+  /** Messages in the topic that are not in the lake yet, when last measured. */
+  lag?: number;
+  /** What a running stream is waiting for, or why one has stopped. */
+  problem?: string;
+}
+
+export interface StreamStatus extends StreamProgress {
+  state: 'running' | 'paused' | 'stopped';
+}
+
+export interface StreamInput {
+  pipeline: string;
+  // Carried over when the workflow continues as new.
+  status?: StreamStatus;
+  acceptLoss?: boolean;
+}

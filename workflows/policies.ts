@@ -20,6 +20,15 @@ export const brief = (summary: string): Activities =>
 export const bulk = (summary: string): Activities =>
   proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '4 hours' });
 
+/** For a stream's reader, which waits out any outage. It has no schedule to silence. */
+export const endless = (summary: string): Activities =>
+  proxyActivities<Activities>({
+    ...watched,
+    summary,
+    startToCloseTimeout: '30 days',
+    retry: { initialInterval: '1 second', maximumInterval: '5 seconds' },
+  });
+
 /** For tidying up, which must not hold a run for long. */
 export const bestEffort = (summary: string): Activities =>
   proxyActivities<Activities>({

@@ -2,8 +2,8 @@ import { LAKE_READY_STEP, type StartHostInput, type Summarised } from './contrac
 import { brief, onHost } from './policies.ts';
 import { trackSteps } from './steps.ts';
 
-/** Brings one host from a running Temporal to a working lake with its schedules. */
-export async function startHost({ host, services }: StartHostInput): Promise<Summarised> {
+/** Brings one host from a running Temporal to a working lake with its schedules and streams. */
+export async function startHost({ host, services, streams }: StartHostInput): Promise<Summarised> {
   const step = trackSteps();
   const starts = new Map(
     services.map((service) => [
@@ -17,6 +17,9 @@ export async function startHost({ host, services }: StartHostInput): Promise<Sum
     await starts.get('s3');
     await step(LAKE_READY_STEP, (name) => brief(name).prepareLake());
     await step('reconcile schedules', (name) => onHost(host, name).reconcileSchedules());
+    if (!streams) return;
+    await starts.get('kafka');
+    await step('start streams', (name) => onHost(host, name).startStreams());
   };
   await Promise.all([...starts.values(), prepare()]);
   return { summary: `${host} is ready` };

@@ -4,6 +4,7 @@ export interface HostActivities {
   /** Returns once the service is ready. Starting a running service changes nothing. */
   startService: (name: string) => Promise<void>;
   reconcileSchedules: () => Promise<void>;
+  startStreams: () => Promise<void>;
 }
 
 /** The activities that must run on one particular host, because its processes or its settings are meant. */
@@ -14,5 +15,6 @@ export function createHostActivities(host: HostActivities): HostActivities {
       return host.startService(name);
     }),
     reconcileSchedules: activity(() => host.reconcileSchedules()),
+    startStreams: activity(() => host.startStreams()),
   };
 }

@@ -4,9 +4,10 @@ import { activity } from './activity.ts';
 import { type LoadActivities, loadActivities } from './load.ts';
 import { type RefreshActivities, refreshActivities } from './refresh.ts';
 import { type RetrainActivities, retrainActivities } from './retrain.ts';
+import { type StreamActivities, streamActivities } from './stream.ts';
 import { type Dependencies, Workbench } from './workbench.ts';
 
-export interface Activities extends LoadActivities, RefreshActivities, RetrainActivities {
+export interface Activities extends LoadActivities, RefreshActivities, RetrainActivities, StreamActivities {
   prepareLake: () => Promise<void>;
 }
 
@@ -17,6 +18,7 @@ export function createActivities(dependencies: Dependencies): Activities {
     ...loadActivities(bench),
     ...refreshActivities(bench),
     ...retrainActivities(bench),
+    ...streamActivities(bench),
     prepareLake: activity(async () => {
       await bench.claimLake();
       await createTables(dependencies.lake, ALL_TABLES);

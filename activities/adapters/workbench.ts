@@ -6,6 +6,8 @@ import type { MlflowClient } from '../mlflow/client.ts';
 import type { ModelTools } from '../models/served-model.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
 import { pipelineNamed } from '../pipelines/index.ts';
+import type { KafkaSettings } from '../stream/broker.ts';
+import type { Stream } from '../stream/stream.ts';
 import { activity, type Running } from './activity.ts';
 
 export interface Dependencies {
@@ -13,6 +15,11 @@ export interface Dependencies {
   mlflow: MlflowClient;
   tools: ModelTools;
   cardSecret: string;
+  streams: Pick<Stream, 'deadLetterTopic' | 'defaults'> & {
+    kafka?: KafkaSettings;
+    /** By pipeline, the topics that are not its usual one. */
+    topics: Record<string, string | undefined>;
+  };
 }
 
 export type Activity<Input, Result> = (input: Input & { pipeline: string }) => Promise<Result>;

@@ -4,9 +4,9 @@ import { messageOf } from '../errors.ts';
 import { decideDateOrder } from './dates.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { DateOrder, FileFormat, InputColumn } from './format.ts';
+import { judgedRows } from './judged-rows.ts';
 import type { OpenedFile } from './open-file.ts';
 import { field } from './raw-file.ts';
-import { meansMissing } from './values.ts';
 
 /** How DuckDB's errors begin when the fault is in the bytes, and not in the disk or the memory. */
 const DAMAGE = /^Invalid (Input )?Error/;
@@ -27,13 +27,10 @@ function textOf(file: OpenedFile, column: InputColumn): string {
     : 'null::varchar';
 }
 
-function valueOf(file: OpenedFile, column: InputColumn, dateOrder: DateOrder | undefined): string {
-  const { fromText, fromTyped } = column.kind;
-  const [only, another] = file.columns.found.get(column.name) ?? [];
-  if (only !== undefined && another === undefined && fromTyped?.types.test(file.types[only]!)) {
-    return fromTyped.convert(field(only));
-  }
-  return fromText(textOf(file, column), { dateOrder, valueOf: (name) => identifier(`parsed_${name}`) });
+function typedValueOf(file: OpenedFile, { name, kind: { fromTyped } }: InputColumn): string | undefined {
+  const [only, another] = file.columns.found.get(name) ?? [];
+  const fits = only !== undefined && another === undefined && fromTyped?.types.test(file.types[only]!);
+  return fits ? fromTyped?.convert(field(only)) : undefined;
 }
 
 function asJson(file: OpenedFile, fields: readonly number[]): string {
@@ -43,28 +40,12 @@ function asJson(file: OpenedFile, fields: readonly number[]): string {
   return pairs.length > 0 ? `json_object(${pairs.join(', ')})::varchar` : 'null::varchar';
 }
 
-/** Every row with its fields, its typed values, and `reason` if it cannot be read. Reasons never quote a value. */
-function judgedRows(file: OpenedFile, format: FileFormat, dateOrder: DateOrder | undefined): string {
-  const parsed: string[] = [];
-  const values: string[] = [];
-  const faults: string[] = [];
-  for (const column of format.columns) {
-    const { name, kind, required } = column;
-    const [candidate, value, text] = [identifier(`parsed_${name}`), identifier(name), textOf(file, column)];
-    parsed.push(`${valueOf(file, column, dateOrder)} as ${candidate}`);
-    values.push(
-      `${kind.isPlausible ? `if(${kind.isPlausible(candidate)}, ${candidate}, null)` : candidate} as ${value}`,
-    );
-    const ifMissing = required === 'value' ? literal(`${name} is missing`) : 'null';
-    faults.push(`case when ${value} is null then
-      if(${text} is null or ${meansMissing(text)}, ${ifMissing}, ${literal(`${name} is not ${kind.expected}`)}) end`);
-  }
-  // DuckDB would push a filter on `reason` below the parsing, and so parse every value several times.
-  // It pushes none past a volatile expression.
-  return `
-    with parsed as (select *, ${parsed.join(',\n')} from (${file.source})),
-    typed as (select *, ${values.join(',\n')} from parsed)
-    select *, if(random() < 2, coalesce(${faults.join(',\n')}), null) as reason from typed`;
+function judged(file: OpenedFile, { columns }: FileFormat, dateOrder: DateOrder | undefined): string {
+  return judgedRows(file.source, columns, {
+    textOf: (column) => textOf(file, column),
+    typedValueOf: (column) => typedValueOf(file, column),
+    dateOrder,
+  });
 }
 
 /**
@@ -80,7 +61,7 @@ export async function readTypedRows<Kept extends { rows: number }>(
   const names = format.columns.map(({ name }) => identifier(name)).join(', ');
   const keep = (order: DateOrder | undefined): Promise<Kept> =>
     options.keep(`select position, ${names}, ${asJson(file, file.columns.extra)} as extra
-      from (${judgedRows(file, format, order)}) where reason is null`);
+      from (${judged(file, format, order)}) where reason is null`);
 
   let kept = await keep(undefined).catch((error: unknown) => {
     const isDamage = !file.isChecked && DAMAGE.test(messageOf(error));
@@ -98,7 +79,7 @@ export async function readTypedRows<Kept extends { rows: number }>(
   const sources = file.broken ? [file.broken.source] : [];
   if (kept.rows < file.rows) {
     sources.push(`select position, ${asJson(file, [...file.names.keys()])} as text, reason
-      from (${judgedRows(file, format, dateOrder)}) where reason is not null`);
+      from (${judged(file, format, dateOrder)}) where reason is not null`);
   }
   const rows = file.rows - kept.rows + (file.broken?.rows ?? 0);
   return {

@@ -18,6 +18,8 @@ export interface ServiceSpec {
   args: readonly string[];
   env: Readonly<Record<string, string | undefined>>;
   cwd?: string;
+  /** Whom to run it as, which only root can choose. */
+  user?: { uid: number; gid: number };
   log: string;
   ready: Probe;
   readyTimeoutMs: number;
@@ -42,7 +44,13 @@ export class ServiceProcess {
     // The process writes to the file itself: a pipe would break if we were killed.
     const log = openSync(spec.log, 'a', 0o600);
     const { command, args, cwd, env } = spec;
-    const child = spawn(command, args, { cwd, env, detached: true, stdio: ['ignore', log, log] });
+    const child = spawn(command, args, {
+      cwd,
+      env,
+      ...spec.user,
+      detached: true,
+      stdio: ['ignore', log, log],
+    });
     closeSync(log);
     this.identity = child.pid === undefined ? undefined : identify(child.pid);
     this.ended = once(child, 'exit').then(

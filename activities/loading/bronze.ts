@@ -1,6 +1,7 @@
 import type { ColumnType } from '../delta/schema.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
 import type { FileFormat } from '../files/format.ts';
-import { columns, KEY_HASH, type Table } from '../lake/table.ts';
+import { columns, KEY_HASH, keyHashOf, type Table } from '../lake/table.ts';
 
 /** Where a pipeline's input goes. */
 export interface Intake {
@@ -17,6 +18,10 @@ export const CHANGE_COLUMNS = {
   extra: 'string',
   /** Debezium's letters: r for a row that was read, as from a file; c, u and d for create, update and delete. */
   operation: 'string',
+  /** Names a streamed change, so that a resent copy is known. */
+  source_event: 'string',
+  /** The columns, joined by commas, whose values the source left out because they had not changed. */
+  unavailable: 'string',
   // These four order the changes. No clock does.
   bronze_version: 'long',
   source_rank: 'integer',
@@ -28,6 +33,13 @@ export const CHANGE_COLUMNS = {
   month: 'integer',
   day: 'integer',
 } as const satisfies Record<string, ColumnType>;
+
+/** The SQL of those change columns that files and streams fill alike. */
+export function arrivalColumns({ key }: Intake, bronzeVersion: number, now: Date): string {
+  return `${bronzeVersion} as bronze_version, ${keyHashOf(identifier(key))} as ${KEY_HASH},
+    ${literal(now.toISOString())}::timestamptz as ingestion_time,
+    ${now.getUTCFullYear()} as year, ${now.getUTCMonth() + 1} as month, ${now.getUTCDate()} as day`;
+}
 
 export const quarantine: Table = {
   name: 'bronze.quarantine',

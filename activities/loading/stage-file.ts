@@ -1,14 +1,13 @@
 import { writeFiles } from '../delta/stage.ts';
 import type { Session } from '../engine/session.ts';
-import { identifier, literal } from '../engine/sql-text.ts';
+import { literal } from '../engine/sql-text.ts';
 import { UnreadableFileError } from '../files/errors.ts';
 import type { DateOrder } from '../files/format.ts';
 import { type OpenedFile, openFile } from '../files/open-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
 import { publish, stageRows } from '../lake/append.ts';
 import type { Lake } from '../lake/lake.ts';
-import { KEY_HASH, keyHashOf } from '../lake/table.ts';
-import { type Intake, quarantine } from './bronze.ts';
+import { arrivalColumns, type Intake, quarantine } from './bronze.ts';
 import { receivePieces } from './pieces.ts';
 import type { ManifestEntry, StagedFile } from './upload.ts';
 
@@ -27,11 +26,8 @@ function asChanges(
   bronzeVersion: number,
   now: Date,
 ): string {
-  return `select *, 'r' as operation, ${bronzeVersion} as bronze_version, ${entry.rank} as source_rank,
-      ${literal(entry.name)} as source, ${keyHashOf(identifier(intake.key))} as ${KEY_HASH},
-      ${literal(now.toISOString())}::timestamptz as ingestion_time,
-      ${now.getUTCFullYear()} as year, ${now.getUTCMonth() + 1} as month, ${now.getUTCDate()} as day
-    from (${rows})`;
+  return `select *, 'r' as operation, null as source_event, null as unavailable, ${literal(entry.name)} as source,
+    ${entry.rank} as source_rank, ${arrivalColumns(intake, bronzeVersion, now)} from (${rows})`;
 }
 
 async function download(

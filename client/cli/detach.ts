@@ -5,7 +5,7 @@ import { FraudlakeError, messageOf } from '../../activities/errors.ts';
 import { logOf } from '../../infra/local/home.ts';
 import type { Settings } from '../../infra/settings.ts';
 import type { Display } from './follow.ts';
-import { CLI_PATH, withHost } from './host.ts';
+import { CLI_PATH, type HostOptions, withHost } from './host.ts';
 
 interface Report {
   kind: 'note' | 'progress' | 'ready' | 'failed';
@@ -15,7 +15,7 @@ interface Report {
 /** The parent's side: returns once all is ready. */
 export function startDetached(
   settings: Settings,
-  listen: string | undefined,
+  { listen, cdc }: HostOptions,
   display: Display,
 ): Promise<void> {
   const args = [
@@ -25,6 +25,7 @@ export function startDetached(
     'up',
     '--detached-child',
     ...(listen ? ['--listen', listen] : []),
+    ...(cdc ? ['--cdc'] : []),
   ];
   const child = spawn(process.execPath, args, {
     detached: true,
@@ -43,7 +44,7 @@ export function startDetached(
 }
 
 /** The child's side. If the parent is interrupted before all is ready, the start is called off. */
-export async function runDetached(settings: Settings, listen: string | undefined): Promise<void> {
+export async function runDetached(settings: Settings, options: HostOptions): Promise<void> {
   const send = (kind: Report['kind'], text = ''): Promise<unknown> =>
     new Promise((resolve) => process.send?.({ kind, text } satisfies Report, resolve));
   const display: Display = {
@@ -56,7 +57,7 @@ export async function runDetached(settings: Settings, listen: string | undefined
   const callOff = (): boolean => process.emit('SIGTERM');
   process.on('disconnect', callOff);
   try {
-    await withHost(settings, { listen, display }, async ({ ready }) => {
+    await withHost(settings, { ...options, display }, async ({ ready }) => {
       await ready;
       process.off('disconnect', callOff);
       await send('ready');

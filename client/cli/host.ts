@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { createHash } from 'node:crypto';
 import { FraudlakeError } from '../../activities/errors.ts';
-import { LocalStack } from '../../infra/local/stack.ts';
+import { LocalStack, type StackOptions } from '../../infra/local/stack.ts';
 import type { Settings } from '../../infra/settings.ts';
 import { LAKE_READY_STEP, type StartHostInput } from '../../workflows/contracts.ts';
 import type { Watcher } from '../run.ts';
@@ -10,6 +10,8 @@ import { type Display, stepPrinter } from './follow.ts';
 import { stopRequested } from './signals.ts';
 
 export const CLI_PATH = fileURLToPath(new URL('bin.cjs', import.meta.url));
+
+export type HostOptions = Pick<StackOptions, 'listen' | 'cdc'>;
 
 export interface StartingHost {
   /** Loads and refreshes can begin. */
@@ -28,14 +30,21 @@ async function startUp(
   const starts = new Map(stack.services.map((name) => [name, stack.start(name)]));
   for (const start of starts.values()) start.catch(() => undefined);
 
-  const [{ withHostAgent }, { Connections }, { startRun }, { wantedSchedules }, { reconcileSchedules }] =
-    await Promise.all([
-      import('../../workers/host-agent.ts'),
-      import('../connections.ts'),
-      import('../start-run.ts'),
-      import('../schedules.ts'),
-      import('../../schedules/reconcile.ts'),
-    ]);
+  const [
+    { withHostAgent },
+    { Connections },
+    { startRun },
+    { wantedSchedules },
+    { reconcileSchedules },
+    { startStreams },
+  ] = await Promise.all([
+    import('../../workers/host-agent.ts'),
+    import('../connections.ts'),
+    import('../start-run.ts'),
+    import('../schedules.ts'),
+    import('../../schedules/reconcile.ts'),
+    import('../streams.ts'),
+  ]);
   await starts.get('temporal');
   const connections = new Connections(settings);
   try {
@@ -46,10 +55,12 @@ async function startUp(
     const input: StartHostInput = {
       host: name,
       services: stack.services.filter((each) => !['temporal', 'worker'].includes(each)),
+      streams: stack.endpoints.kafka !== undefined,
     };
     const agent = {
       name,
       startService: (service: string) => starts.get(service) ?? stack.start(service),
+      startStreams: () => startStreams(client),
       reconcileSchedules: async () => {
         await reconcileSchedules(client, wantedSchedules(settings));
       },
@@ -75,12 +86,13 @@ async function startUp(
  */
 export async function withHost(
   settings: Settings,
-  { listen, display }: { listen?: string; display: Display },
+  { listen, cdc, display }: HostOptions & { display: Display },
   work: (host: StartingHost) => Promise<'stay' | 'stop'>,
 ): Promise<void> {
   const stopping = stopRequested();
   const stack = await LocalStack.open(settings, {
     listen,
+    cdc,
     worker: { command: process.execPath, args: [CLI_PATH, 'worker'] },
     onProgress: (text) => display.note(text),
   });
@@ -88,7 +100,7 @@ export async function withHost(
     display.note(`Starting ${stack.services.join(', ')} in ${settings.home}`);
     if (listen !== undefined && stack.unprotected.length > 0) {
       display.note(
-        `Warning: ${stack.unprotected.join(' and ')} have no login. Anyone who reaches ${listen} can use them.`,
+        `Warning: ${stack.unprotected.join(', ')} have no login. Anyone who reaches ${listen} can use them.`,
       );
     }
     const print = stepPrinter(display);

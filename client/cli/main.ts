@@ -12,6 +12,7 @@ import { schedule } from './commands/schedule.ts';
 import { score } from './commands/score.ts';
 import { sql } from './commands/sql.ts';
 import { status } from './commands/status.ts';
+import { stream } from './commands/stream.ts';
 import { up } from './commands/up.ts';
 import { worker } from './commands/worker.ts';
 import { Context } from './context.ts';
@@ -41,6 +42,7 @@ for (const define of [
   score,
   models,
   schedule,
+  stream,
   worker,
 ]) {
   define(program, context);

@@ -1,5 +1,5 @@
 import type { Servers } from '../endpoints.ts';
-import { s3Credentials } from '../own-servers.ts';
+import { kafkaLogin, s3Credentials } from '../own-servers.ts';
 import type { Settings } from '../settings.ts';
 import { privateFile } from './private-file.ts';
 
@@ -15,11 +15,12 @@ export interface HomeRecord {
 const recordFile = privateFile<HomeRecord>('endpoints.json');
 
 /** The user's own keys are never written down: they are taken out, and put back from the settings. */
-function withKeys({ temporal, s3, mlflow }: Partial<Servers>, settings?: Settings): Partial<Servers> {
+function withKeys({ temporal, s3, mlflow, kafka }: Partial<Servers>, settings?: Settings): Partial<Servers> {
   return {
     ...(temporal && { temporal: { ...temporal, apiKey: settings?.temporalApiKey } }),
     ...(s3 && { s3: { ...s3, credentials: settings && s3Credentials(settings) } }),
     ...(mlflow && { mlflow: { ...mlflow, token: settings?.mlflowToken } }),
+    ...(kafka && { kafka: { ...kafka, sasl: settings && kafkaLogin(settings) } }),
   };
 }
 

@@ -8,6 +8,7 @@ export interface Secrets {
   s3: S3Credentials;
   /** Signs the tokens between SeaweedFS's own parts. */
   storeSigningKey: string;
+  postgresPassword: string;
   /** Absent if the user brought their own, which is never written down. */
   cardSecret?: string;
 }
@@ -28,6 +29,7 @@ export function ensureSecrets({ home, cardSecret }: Settings): Secrets {
   const secrets = {
     s3: { accessKeyId: randomText(10), secretAccessKey: randomText(20) },
     storeSigningKey: randomText(32),
+    postgresPassword: randomText(20),
     cardSecret: cardSecret ? undefined : randomText(32),
   };
   secretsFile.write(home, secrets);

@@ -7,19 +7,18 @@ import type { Endpoints } from '../endpoints.ts';
 import type { Settings } from '../settings.ts';
 import { startIn } from './data-folder.ts';
 import { claimHome, logOf, recordServices } from './home.ts';
+import { installedJars } from './install/java.ts';
+import { lineUp } from './lineup.ts';
 import { networkFor } from './network.ts';
 import { type PlannedService, planStack, type StackPlan } from './plan.ts';
-import { mlflow } from './services/mlflow.ts';
-import { s3 } from './services/s3.ts';
-import { temporal } from './services/temporal.ts';
 import { worker, type WorkerCommand } from './services/worker.ts';
 import { toolPath } from './tools.ts';
-
-const SERVERS = [temporal, s3, mlflow];
 
 export interface StackOptions {
   /** The address to bind and advertise instead of loopback. */
   listen?: string;
+  /** Also run a Postgres with the source table, and Debezium. */
+  cdc?: boolean;
   /** Without it the stack has no worker. */
   worker?: WorkerCommand;
   onProgress?: (text: string) => void;
@@ -58,7 +57,8 @@ export class LocalStack {
     const ports = new PortReservations();
     const cleanUps = [() => ports.release(), await claimHome(settings.home)];
     try {
-      const candidates = options.worker ? [...SERVERS, worker(options.worker)] : SERVERS;
+      const servers = await lineUp(settings, options.cdc ?? false, options.onProgress);
+      const candidates = options.worker ? [...servers, worker(options.worker)] : servers;
       const plan = await planStack(settings, candidates, networkFor(options.listen), ports);
       return new LocalStack(settings, plan, cleanUps, options.onProgress);
     } catch (error) {
@@ -100,6 +100,7 @@ export class LocalStack {
       launch({
         endpoints,
         tool: (tool) => toolPath(tool, settings, onProgress, signal),
+        jars: (group) => installedJars(group, settings, onProgress, signal),
         atStop: (close) => this.cleanUps.unshift(close),
       }),
       ...needed.map((other) => this.start(other)),

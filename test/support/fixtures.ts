@@ -12,7 +12,7 @@ import { machineEnvironment } from './machine.ts';
 /** `{ httpfsExtension, deltaExtension, lightgbmLibrary, python }`; that Python has the independent readers. */
 export const tools = inject('tools');
 
-/** `{ temporalAddress, s3: { endpoint, region, credentials }, mlflowUri }`, in `*.stack.test.ts` files. */
+/** `{ temporalAddress, s3: { endpoint, region, credentials }, mlflowUri, kafka }`, in `*.stack.test.ts` files. */
 export const servers = inject('servers');
 
 const cleanUps = [];
@@ -76,10 +76,16 @@ export async function python(script, given = {}) {
   return JSON.parse((await running).stdout.trim().split('\n').at(-1));
 }
 
-/** A path in the public sample data beside the checkout. Without it the test is skipped, or fails in CI. */
+/** Skips a test that lacks something outside the checkout; in CI, fails it. */
+export function needs(context, isPresent, what) {
+  if (isPresent) return;
+  if (process.env.CI) throw new Error(`This test needs ${what}, and CI may skip none.`);
+  context.skip(`needs ${what}`);
+}
+
+/** A path in the public sample data beside the checkout. */
 export function sampleData(context, path) {
   const full = resolve('../shared/data', path);
-  if (existsSync(full)) return full;
-  if (process.env.CI) throw new Error(`${full} is missing, and CI may skip no test.`);
-  context.skip(`needs ../shared/data/${path}`);
+  needs(context, existsSync(full), `../shared/data/${path}`);
+  return full;
 }

@@ -11,7 +11,7 @@ import { machineEnvironment } from './machine.ts';
 /** Starts the real servers once, for all `*.stack.test.ts` files. */
 export default async function startStack(project) {
   const home = mkdtempSync(join(tmpdir(), 'fraudlake-stack-'));
-  const stack = await LocalStack.open(readSettings(machineEnvironment, { home }, home), {
+  const stack = await LocalStack.open(readSettings(machineEnvironment, { home, streams: true }, home), {
     onProgress: console.error,
   });
   async function stop() {
@@ -29,7 +29,7 @@ export default async function startStack(project) {
     await stop();
     throw error;
   }
-  const { temporal, s3, mlflow } = stack.endpoints;
-  project.provide('servers', { temporalAddress: temporal.address, s3, mlflowUri: mlflow.uri });
+  const { temporal, s3, mlflow, kafka } = stack.endpoints;
+  project.provide('servers', { temporalAddress: temporal.address, s3, mlflowUri: mlflow.uri, kafka });
   return stop;
 }

@@ -23,6 +23,7 @@ const VIEWS = [
 export const cards: Pipeline = {
   name: 'cards',
   intake: { format: cardFiles, table: bronzeTransactions, key: 'trans_num' },
+  topic: { name: 'postgres.public.transactions', partitions: 3 },
   sideInputs: [bronzeLabels],
   stages: [
     { name: 'silver', tables: [silverTransactions] },

@@ -50,7 +50,7 @@ export const silverTransactions: DerivedTable = {
     inputs: [bronzeTransactions, bronzeLabels],
     // Keys are hashed once per card, merchant and place, not once per purchase.
     lookups: Object.fromEntries(
-      ['contested', 'customers', 'merchants', 'locations'].map((name) => [
+      ['contested', 'resolved', 'customers', 'merchants', 'locations'].map((name) => [
         name,
         sqlFile(`sql/silver.${name}.sql`, import.meta.url),
       ]),

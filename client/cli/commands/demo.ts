@@ -34,7 +34,7 @@ export const demo: CommandDefinition = (program, context) =>
       const { terminal } = context;
       const usual = context.settings();
       // Simulated purchases must never reach a real lake, nor their model a real registry.
-      const settings = withLocalServers(usual, join(usual.home, 'demo'));
+      const settings = { ...withLocalServers(usual, join(usual.home, 'demo')), streams: false };
       await expectFiles(files);
       await clearEarlierDemo(
         settings.home,

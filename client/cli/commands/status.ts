@@ -6,6 +6,7 @@ import { jsonOption, type ReportFlags } from '../options.ts';
 import { table } from '../table.ts';
 import { modelTable } from './models.ts';
 import { scheduleTable } from './schedule.ts';
+import { streamTable } from './stream.ts';
 
 function age(time: string | undefined): string {
   if (time === undefined) return 'never';
@@ -20,13 +21,14 @@ function age(time: string | undefined): string {
   return `${Math.floor(seconds / size)} ${unit} ago`;
 }
 
-function describe({ services, schedules, tables, champions }: Status): string {
+function describe({ services, schedules, streams, tables, champions }: Status): string {
   const parts = [
     table(
       ['service', 'state', 'address', 'restarts'],
       services.map((each) => [each.name, each.up ? 'up' : 'down', each.address, each.restarts]),
     ),
     schedules.length > 0 && scheduleTable(schedules),
+    streams.length > 0 && streamTable(streams),
     tables.length > 0 &&
       table(
         ['table', 'rows', 'version', 'changed'],
@@ -42,7 +44,7 @@ function describe({ services, schedules, tables, champions }: Status): string {
 export const status: CommandDefinition = (program, context) =>
   void program
     .command('status')
-    .description('show services, schedules, tables and the champion; exit 1 if a service is down')
+    .description('show services, schedules, streams, tables and the champion; exit 1 if a service is down')
     .addOption(jsonOption())
     .action(async ({ json }: ReportFlags) => {
       const found = await context.withClient((client) => client.status());

@@ -3,30 +3,32 @@ import type { DateOrder } from '../../../activities/files/format.ts';
 import { readRunningStack } from '../../../infra/local/home.ts';
 import type { CommandDefinition } from '../context.ts';
 import { runDetached, startDetached } from '../detach.ts';
-import { type StartingHost, withHost } from '../host.ts';
+import { type HostOptions, type StartingHost, withHost } from '../host.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
 import { dateOrderOption } from '../options.ts';
 
-interface Flags {
+interface Flags extends HostOptions {
   dateOrder?: DateOrder;
   detach?: boolean;
   detachedChild?: boolean;
-  listen?: string;
 }
 
 export const up: CommandDefinition = (program, context) =>
   void program
     .command('up')
-    .description('start the servers, the worker and the schedules; with files, also load, refresh and train')
+    .description(
+      'start the servers, the worker, the streams and the schedules; with files, also load, refresh and train',
+    )
     .argument('[files...]', 'files, folders or s3:// objects')
     .addOption(dateOrderOption())
     .option('--detach', 'return once all is ready, and leave it running')
     .option('--listen <address>', 'bind and advertise this address instead of loopback')
+    .option('--cdc', 'also run a Postgres with the source table, and Debezium')
     .addOption(new Option('--detached-child').hideHelp())
-    .action(async (files: string[], { dateOrder, detach, detachedChild, listen }: Flags) => {
+    .action(async (files: string[], { dateOrder, detach, detachedChild, ...options }: Flags) => {
       const { terminal } = context;
       const settings = context.settings();
-      if (detachedChild) return runDetached(settings, listen);
+      if (detachedChild) return runDetached(settings, options);
       await expectFiles(files);
 
       const finish = (host?: StartingHost): Promise<void> =>
@@ -39,11 +41,11 @@ export const up: CommandDefinition = (program, context) =>
       if (detach) {
         if (readRunningStack(settings.home))
           terminal.note(`fraudlake is already running in ${settings.home}.`);
-        else await startDetached(settings, listen, terminal);
+        else await startDetached(settings, options, terminal);
         terminal.note('Ready. `fraudlake down` stops it.');
         return finish();
       }
-      return withHost(settings, { listen, display: terminal }, async (host) => {
+      return withHost(settings, { ...options, display: terminal }, async (host) => {
         await finish(host);
         terminal.note('Ready. Ctrl-C or `fraudlake down` stops it.');
         return 'stay';

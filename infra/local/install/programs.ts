@@ -7,6 +7,9 @@ import type { Environment } from '../../settings.ts';
 export interface RunOptions {
   env: Environment;
   signal?: AbortSignal;
+  cwd?: string;
+  uid?: number;
+  gid?: number;
 }
 
 function isProgram(path: string): boolean {

@@ -1,6 +1,7 @@
 import type { ServiceSpec } from '../../../activities/hosts/service-process.ts';
 import type { Endpoints, Servers } from '../../endpoints.ts';
 import type { Settings } from '../../settings.ts';
+import type { JarGroup } from '../install/java.ts';
 import type { Network } from '../network.ts';
 import type { Secrets } from '../secrets.ts';
 import type { ToolName } from '../tools.ts';
@@ -15,6 +16,8 @@ export interface PlanContext extends Network {
 export interface LaunchContext {
   endpoints: Endpoints;
   tool: (name: ToolName) => Promise<string>;
+  /** The folder with a group's jars. */
+  jars: (group: JarGroup) => Promise<string>;
   /** Registers something to close when the stack stops. */
   atStop: (close: () => void) => void;
 }

@@ -14,3 +14,6 @@ create macro hmac_sha256(message) as
 create macro day_number(moment) as year(moment) * 10000 + month(moment) * 100 + day(moment);
 
 create macro amount_range(amount_bin) as ['Under 50', '50 to 100', '100 to 200', '200 and over'][amount_bin + 1];
+
+-- A list of the value, NULL included, unless the change lacks that column.
+create macro if_sent(value, name, unavailable) as if(list_contains(string_split(unavailable, ','), name), null, [value]);

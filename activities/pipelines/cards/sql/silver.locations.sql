@@ -3,5 +3,5 @@ select
   state as location_state,
   zip as location_zip,
   md5(concat(city, chr(31), state, chr(31), zip)) as location_key
-from bronze.transactions
+from (from bronze.transactions union all from resolved)
 group by city, state, zip

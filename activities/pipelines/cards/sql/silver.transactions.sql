@@ -1,24 +1,5 @@
 -- Nearly every purchase has one change. Only the others are ranked, so most rows just stream through.
-with ranked as (
-  select
-    *,
-    row_number() over (partition by trans_num order by bronze_version, source_rank, source, position) as change
-  from bronze.transactions semi join contested using (key_hash)
-),
-
-since_last_delete as (
-  select * from ranked
-  qualify change > coalesce(max(change) filter (operation = 'd') over (partition by trans_num), 0)
-),
-
--- The later change wins, except that a rounded row never replaces a whole one, and a missing label erases none.
-resolved as (
-  select * exclude (change) replace (arg_max(is_fraud, change) over (partition by trans_num) as is_fraud)
-  from since_last_delete
-  qualify row_number() over (partition by trans_num order by is_rounded(cc_num), change desc) = 1
-),
-
-current_rows as (
+with current_rows as (
   select * from bronze.transactions anti join contested using (key_hash) where operation <> 'd'
   union all
   select * from resolved

@@ -1,0 +1,43 @@
+import { identifier, literal } from '../engine/sql-text.ts';
+import type { InputColumn, ParseContext } from './format.ts';
+import { meansMissing } from './values.ts';
+
+/** The SQL that gets a column out of a source's row. */
+export interface ColumnReader {
+  textOf: (column: InputColumn) => string;
+  /** The typed value, where there is a shorter way to it than through the text. */
+  typedValueOf?: (column: InputColumn) => string | undefined;
+  dateOrder?: ParseContext['dateOrder'];
+}
+
+const candidateOf = (name: string): string => identifier(`parsed_${name}`);
+
+/** Every row of `source` with its typed values, and `reason` if it cannot be read. Reasons never quote a value. */
+export function judgedRows(
+  source: string,
+  columns: readonly InputColumn[],
+  { textOf, typedValueOf, dateOrder }: ColumnReader,
+): string {
+  const parsed: string[] = [];
+  const values: string[] = [];
+  const faults: string[] = [];
+  for (const column of columns) {
+    const { name, kind, required } = column;
+    const [candidate, value, text] = [candidateOf(name), identifier(name), textOf(column)];
+    parsed.push(
+      `${typedValueOf?.(column) ?? kind.fromText(text, { dateOrder, valueOf: candidateOf })} as ${candidate}`,
+    );
+    values.push(
+      `${kind.isPlausible ? `if(${kind.isPlausible(candidate)}, ${candidate}, null)` : candidate} as ${value}`,
+    );
+    const ifMissing = required === 'value' ? literal(`${name} is missing`) : 'null';
+    faults.push(`case when ${value} is null then
+      if(${text} is null or ${meansMissing(text)}, ${ifMissing}, ${literal(`${name} is not ${kind.expected}`)}) end`);
+  }
+  // DuckDB would push a filter on `reason` below the parsing, and so parse every value several times.
+  // It pushes none past a volatile expression.
+  return `
+    with parsed as (select *, ${parsed.join(',\n')} from (${source})),
+    typed as (select *, ${values.join(',\n')} from parsed)
+    select *, if(random() < 2, coalesce(${faults.join(',\n')}), null) as reason from typed`;
+}

@@ -1,0 +1,134 @@
+// All that fraudlake asks of Kafka. Nothing outside it and its two imports uses kafkajs, so that can be replaced.
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import kafkajs, { type Admin, type Kafka, type Producer, type SASLOptions } from 'kafkajs';
+import { FraudlakeError, messageOf, RefusalError, ServerDownError } from '../errors.ts';
+import './kafkajs-fixes.ts';
+import { type Fetched, readTopic } from './read-topic.ts';
+
+export interface KafkaSettings {
+  brokers: string[];
+  /** Present to use TLS. `ca` is the path of a PEM file. */
+  tls?: { ca?: string };
+  sasl?: { mechanism: 'plain' | 'scram-sha-256' | 'scram-sha-512'; username: string; password: string };
+}
+
+/** By partition, the offset of the next message to read. */
+export type Offsets = Map<number, number>;
+
+export interface Watermarks {
+  partition: number;
+  /** The oldest offset that retention has left. */
+  low: number;
+  /** The end of the committed messages. */
+  high: number;
+}
+
+const PASSING_FAULT_ATTEMPTS = 5;
+
+export class Broker {
+  private readonly kafka: Kafka;
+  private readonly admin: Admin;
+  private readonly producer: Producer;
+
+  constructor(private readonly settings: KafkaSettings) {
+    const { brokers, tls, sasl } = settings;
+    this.kafka = new kafkajs.Kafka({
+      clientId: 'fraudlake',
+      brokers,
+      ssl: tls?.ca === undefined ? tls !== undefined : { ca: readFileSync(tls.ca) },
+      sasl: sasl as SASLOptions | undefined,
+      connectionTimeout: 3_000,
+      // An outage is waited out by whoever runs the stream, and starts again from the lake's offsets.
+      retry: { retries: 4, initialRetryTime: 150 },
+      logLevel: kafkajs.logLevel.NOTHING,
+    });
+    this.admin = this.kafka.admin();
+    this.producer = this.kafka.producer({
+      createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+      allowAutoTopicCreation: false,
+    });
+  }
+
+  /** Creates those that are absent. Existing ones need no right to create. */
+  ensureTopics(wanted: readonly { name: string; partitions: number }[]): Promise<void> {
+    return this.call(async () => {
+      await this.admin.connect();
+      const existing = await this.admin.listTopics();
+      const topics = wanted
+        .filter(({ name }) => !existing.includes(name))
+        .map(({ name, partitions }) => ({ topic: name, numPartitions: partitions }));
+      if (topics.length > 0) await this.admin.createTopics({ topics });
+    });
+  }
+
+  watermarks(topic: string): Promise<Watermarks[]> {
+    return this.call(async () => {
+      await this.admin.connect();
+      const partitions = await this.admin.fetchTopicOffsets(topic);
+      return partitions.map(({ partition, low, high }) => ({
+        partition,
+        low: Number(low),
+        high: Number(high),
+      }));
+    });
+  }
+
+  send(topic: string, messages: { key: string; value: string }[]): Promise<void> {
+    return this.call(async () => {
+      await this.producer.connect();
+      await this.producer.send({ topic, messages });
+    });
+  }
+
+  /**
+   * Hands over committed messages, one fetch after another, until `signal` aborts. `positions` is read again
+   * whenever the group is rejoined. `take` may be as slow as it likes.
+   */
+  read(
+    topic: string,
+    positions: ReadonlyMap<number, number>,
+    take: (fetched: Fetched) => Promise<void>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    return this.call(() => readTopic(this.kafka, { topic, positions, take, signal }));
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([this.admin.disconnect(), this.producer.disconnect()]);
+  }
+
+  /** A new topic or group is not served for a moment, and kafkajs does not always wait for that. */
+  private async call<Result>(request: () => Promise<Result>): Promise<Result> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await request();
+      } catch (error) {
+        const cause = rootOf(error);
+        const passes = cause instanceof kafkajs.KafkaJSProtocolError && cause.retriable;
+        if (!passes || attempt === PASSING_FAULT_ATTEMPTS)
+          throw error instanceof FraudlakeError ? error : this.explained(error);
+        await sleep(200 * attempt);
+      }
+    }
+  }
+
+  private explained(error: unknown): FraudlakeError {
+    const address = this.settings.brokers.join(',');
+    const cause = rootOf(error);
+    const message = messageOf(cause);
+    if (/SASL|authoriz|certificate/i.test(message)) {
+      return new RefusalError(
+        `Kafka at ${address} was refused or refuses us: ${message}. Check the KAFKA_* settings.`,
+        { cause },
+      );
+    }
+    if (cause instanceof Error && /Connection|Timeout|BrokerNotFound/.test(cause.name))
+      return new ServerDownError('Kafka', address, { cause });
+    return new FraudlakeError(`Kafka at ${address}: ${message}`, { cause });
+  }
+}
+
+function rootOf(error: unknown): unknown {
+  return error instanceof Error && error.cause !== undefined ? rootOf(error.cause) : error;
+}

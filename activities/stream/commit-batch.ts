@@ -1,0 +1,83 @@
+import type { Session } from '../engine/session.ts';
+import { literal } from '../engine/sql-text.ts';
+import { stageRows } from '../lake/append.ts';
+import type { TableState } from '../lake/lake.ts';
+import { arrivalColumns, quarantine } from '../loading/bronze.ts';
+import type { Offsets } from './broker.ts';
+import { decodeBatch } from './decode.ts';
+import type { MessageBatch } from './message-batch.ts';
+import { commitOffsets, offsetsIn, sourcePrefix } from './offsets.ts';
+import type { Stream } from './stream.ts';
+
+const LETTERS_AT_ONCE = 1_000;
+
+const sourceOf = ({ topic }: Stream): string => `${literal(sourcePrefix(topic.name))} || _partition`;
+
+/** An earlier attempt may have got as far as quarantine, so that table has offsets of its own. */
+async function setAside(
+  session: Session,
+  stream: Stream,
+  unreadable: string,
+  offsets: Offsets,
+): Promise<void> {
+  const { lake, topic, intake } = stream;
+  const base = await lake.read(quarantine);
+  const seen = offsetsIn(base.snapshot, topic.name);
+  const isNew = [
+    'true',
+    ...[...seen].map(([partition, next]) => `not (_partition = ${partition} and position < ${next})`),
+  ];
+  const add = await stageRows(
+    session,
+    lake,
+    quarantine,
+    `select ${literal(intake.table.name)} as target, ${sourceOf(stream)} as source, source as source_id, position,
+       _text as text, _reason as reason, now() as ingestion_time from ${unreadable} and ${isNew.join(' and ')}`,
+  );
+  if (add.length === 0) return;
+  const ahead: Offsets = new Map(
+    [...offsets].filter(([partition, next]) => next > (seen.get(partition) ?? 0)),
+  );
+  await commitOffsets(lake, base, { topic: topic.name, offsets: ahead, add, signal: session.signal });
+}
+
+/** They say where the message is and never what it holds, which may be a card number. */
+async function sendDeadLetters(session: Session, stream: Stream, unreadable: string): Promise<void> {
+  const letters = await session.rows<{
+    key: string;
+    value: string;
+  }>(`select ${sourceOf(stream)} || '/' || position as key,
+    json_object('dq_reason', _reason, 'topic', ${literal(stream.topic.name)}, 'partition', _partition, 'offset', position)::varchar as value
+    from ${unreadable} order by position`);
+  for (let from = 0; from < letters.length; from += LETTERS_AT_ONCE) {
+    await stream.broker.send(stream.deadLetterTopic, letters.slice(from, from + LETTERS_AT_ONCE));
+  }
+}
+
+/**
+ * Commits a batch's rows with the offsets behind it. `base` is the table as this reader last left it, so the
+ * commit fails if another reader has taken the same messages since.
+ */
+export async function commitBatch(
+  stream: Stream,
+  base: TableState,
+  batch: MessageBatch,
+  offsets: Offsets,
+): Promise<TableState> {
+  const { lake, intake, topic, defaults } = stream;
+  return stream.inSession(async (session) => {
+    const commit = { topic: topic.name, offsets, signal: session.signal };
+    if (batch.messages === 0) return commitOffsets(lake, base, commit);
+
+    const decoded = await decodeBatch(session, batch, intake, defaults);
+    const unreadable = `${decoded} where _reason is not null`;
+    if ((await session.count(unreadable)) > 0) {
+      await setAside(session, stream, unreadable, offsets);
+      await sendDeadLetters(session, stream, unreadable);
+    }
+    const { version } = await lake.delta(intake.table).snapshot();
+    const rows = `select *, ${sourceOf(stream)} as source, 0 as source_rank, ${arrivalColumns(intake, version, new Date())}
+      from ${decoded} where _reason is null`;
+    return commitOffsets(lake, base, { ...commit, add: await stageRows(session, lake, intake.table, rows) });
+  });
+}

@@ -1,0 +1,97 @@
+import type { Session } from '../engine/session.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
+import { judgedRows } from '../files/judged-rows.ts';
+import { sqlFile } from '../lake/sql-file.ts';
+import type { Intake } from '../loading/bronze.ts';
+import { doubtAbout, encodingOf, extractedAs, fieldsOf, plainText, type WireDefaults } from './encodings.ts';
+import type { MessageBatch } from './message-batch.ts';
+
+const EVENTS = sqlFile('events.sql', import.meta.url);
+
+/** What Debezium sends for a large Postgres value that an update did not touch. */
+const TOAST_PLACEHOLDER = "'__debezium_unavailable_value'";
+const FLATTENING_FIELDS = ['__op', '__deleted', '__table', '__lsn', '__source_ts_ms', '__ts_ms'];
+
+/** A delete may have its id only in the message's key: bare, as JSON, or beside a schema. */
+function idInKey(key: string): string {
+  const path = `."${key}"`;
+  return `if(ltrim(_key) like '{%',
+    try(coalesce(_key ->> ${literal(`$.payload${path}`)}, _key ->> ${literal(`$${path}`)},
+      if(json_type(_key, '$.payload') = 'VARCHAR', _key ->> '$.payload', null))),
+    if(_key like '"%', try(_key ->> '$'), _key))`;
+}
+
+function decodeWith(
+  events: string,
+  schema: string | null,
+  { format, table, key }: Intake,
+  defaults: WireDefaults,
+): string {
+  const described = fieldsOf(schema);
+  const columns = format.columns.map(({ name }) => {
+    const { type } = table.columns.find((column) => column.name === name)!;
+    return {
+      name,
+      type,
+      field: `_fields.${identifier(name)}`,
+      encoding: encodingOf(type, described.get(name), defaults),
+    };
+  });
+  const structure = JSON.stringify(
+    Object.fromEntries(columns.map(({ name, encoding }) => [name, extractedAs(encoding)])),
+  );
+  const notExtra = [
+    ...columns.map(({ name }) => name),
+    ...(format.secretColumns ?? []),
+    ...FLATTENING_FIELDS,
+  ];
+
+  // Under Postgres's default replica identity, a delete's other columns are zeros and empty strings.
+  const texts = columns.map(({ name, field, encoding }) => {
+    const text =
+      encoding.kind === 'plain' ? `nullif(${field}, ${TOAST_PLACEHOLDER})` : plainText(field, encoding);
+    const ofDelete = name === key ? `coalesce(${text}, ${idInKey(key)})` : 'null';
+    return `if(_operation = 'd', ${ofDelete}, ${text}) as ${identifier(`text_${name}`)}`;
+  });
+  const unavailable = columns
+    .filter(({ type, encoding }) => type === 'string' && encoding.kind === 'plain')
+    .map(({ name, field }) => `if(${field} = ${TOAST_PLACEHOLDER}, ${literal(name)}, null)`);
+  const doubts = columns.flatMap(({ name, field, encoding }) => doubtAbout(field, encoding, name) ?? []);
+
+  const plain = `select *, ${texts.join(',\n')} from (
+    select *, json_transform(if(_fault is null, _row, null), ${literal(structure)}) as _fields
+    from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
+  return `select _partition, _offset as position, _operation as operation, _event as source_event,
+      ${columns.map(({ name }) => identifier(name)).join(', ')},
+      nullif(concat_ws(',', ${[...unavailable, 'null'].join(', ')}), '') as unavailable,
+      if(_fault is null and _operation <> 'd',
+        nullif(json_merge_patch(_row, ${literal(JSON.stringify(Object.fromEntries(notExtra.map((name) => [name, null]))))})::varchar, '{}'), null) as extra,
+      coalesce(_fault, if(_operation = 'd',
+        if(${identifier(key)} is null, ${literal(`the delete names no ${key}`)}, null), coalesce(${[...doubts, 'reason'].join(', ')}))) as _reason,
+      if(_reason is null, null, coalesce(_value, _key, '')) as _text
+    from (${judgedRows(plain, format.columns, { textOf: ({ name }) => identifier(`text_${name}`) })})`;
+}
+
+/**
+ * Stores a row for every message, and returns the table's name. It has the intake's typed columns, `_partition`,
+ * `position`, `operation`, `source_event`, `unavailable` and `extra`; and `_reason` and `_text` if it cannot be read.
+ */
+export async function decodeBatch(
+  session: Session,
+  batch: MessageBatch,
+  intake: Intake,
+  defaults: WireDefaults,
+): Promise<string> {
+  const events = await session.store(
+    'events',
+    `with messages as (${await batch.source(session)}) from (${EVENTS})`,
+  );
+  // A topic's schema changes only with its table, so a batch has one or two.
+  const [first = null, ...others] = (
+    await session.rows<{ _schema: string | null }>(`select distinct _schema from ${events}`)
+  ).map(({ _schema }) => _schema);
+  const decoded = await session.store('decoded', decodeWith(events, first, intake, defaults));
+  for (const schema of others)
+    await session.run(`insert into ${decoded} ${decodeWith(events, schema, intake, defaults)}`);
+  return decoded;
+}

@@ -1,0 +1,60 @@
+import { isUtf8 } from 'node:buffer';
+import { writeFile } from 'node:fs/promises';
+import type { Session } from '../engine/session.ts';
+import { literal } from '../engine/sql-text.ts';
+import type { Message } from './read-topic.ts';
+
+const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
+const SEPARATOR = '\x1F';
+const LINE_END = Buffer.from('\n');
+
+/** Valid JSON has these only between its tokens, where a space means the same. */
+const onOneLine = (bytes: Buffer): string =>
+  bytes
+    .toString()
+    .replaceAll(SEPARATOR, '\uFFFD')
+    .replace(/[\r\n]/g, ' ');
+const isOneLine = (bytes: Buffer): boolean =>
+  !bytes.includes(0x0a) && !bytes.includes(0x0d) && !bytes.includes(0x1f);
+
+/** The fault, if any, and the bytes to keep. */
+function prepared(value: Buffer): [string, Buffer] {
+  if (value.length > MAX_MESSAGE_BYTES)
+    return [
+      `the message is longer than ${MAX_MESSAGE_BYTES} bytes`,
+      Buffer.from(onOneLine(value.subarray(0, MAX_MESSAGE_BYTES / 4))),
+    ];
+  if (value.length === 0) return ['the message is empty', value];
+  if (!isUtf8(value))
+    return ['the message is not UTF-8 text; it is kept as base64', Buffer.from(value.toString('base64'))];
+  return ['', isOneLine(value) ? value : Buffer.from(onOneLine(value))];
+}
+
+/** Messages on their way to DuckDB, as lines of one file. JavaScript never parses them, so no digit is lost. */
+export class MessageBatch {
+  messages = 0;
+  bytes = 0;
+  private readonly blocks: Buffer[] = [];
+
+  add(partition: number, messages: readonly Message[]): void {
+    const parts: Buffer[] = [];
+    for (const { offset, key, value } of messages) {
+      const [fault, text] = value ? prepared(value) : ['', Buffer.alloc(0)];
+      const keyText = key && key.length <= MAX_MESSAGE_BYTES / 4 && isUtf8(key) ? onOneLine(key) : '';
+      parts.push(Buffer.from([partition, offset, fault, keyText, ''].join(SEPARATOR)), text, LINE_END);
+    }
+    const block = Buffer.concat(parts);
+    this.blocks.push(block);
+    this.messages += messages.length;
+    this.bytes += block.length;
+  }
+
+  /** A SELECT of `_partition`, `_offset`, `_fault`, `_key` and `_value`, which is NULL for a tombstone. */
+  async source(session: Session): Promise<string> {
+    const path = session.scratchPath('messages');
+    await writeFile(path, this.blocks);
+    return `select * from read_csv(${literal(path)}, delim = chr(31), quote = '', escape = '', new_line = '\\n', header = false,
+      auto_detect = false, hive_partitioning = false, max_line_size = ${2 * MAX_MESSAGE_BYTES}, buffer_size = ${4 * MAX_MESSAGE_BYTES},
+      columns = {_partition: 'integer', _offset: 'bigint', _fault: 'varchar', _key: 'varchar', _value: 'varchar'})`;
+  }
+}

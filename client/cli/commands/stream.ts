@@ -1,0 +1,46 @@
+import { grouped } from '../../../workflows/summaries.ts';
+import type { StreamReport } from '../../streams.ts';
+import type { CommandDefinition } from '../context.ts';
+import { jsonOption, pipelineOption, type ReportFlags } from '../options.ts';
+import { table } from '../table.ts';
+
+export function streamTable(streams: readonly StreamReport[]): string {
+  if (streams.length === 0) return 'Streams are off: there is no Kafka.';
+  return table(
+    ['stream', 'state', 'lag', 'problem'],
+    streams.map(({ pipeline, state, lag, problem }) => [
+      pipeline,
+      state,
+      lag === undefined ? '' : grouped(lag),
+      problem,
+    ]),
+  );
+}
+
+export const stream: CommandDefinition = (program, context) => {
+  const parent = program.command('stream').description('the streams from Kafka');
+  parent
+    .command('list')
+    .description('show each with how many messages are not in the lake yet')
+    .addOption(jsonOption())
+    .action(async ({ json }: ReportFlags) => {
+      context.terminal.result(await context.withClient((client) => client.streams.list()), json, streamTable);
+    });
+  parent
+    .command('pause')
+    .description('stop reading, also after a restart; Kafka keeps the messages')
+    .addOption(pipelineOption())
+    .action(async (flags: ReportFlags) => {
+      await context.withClient((client) => client.streams.pause(flags));
+      context.terminal.print('Paused.');
+    });
+  parent
+    .command('resume')
+    .description('go on from the offsets in the lake')
+    .option('--accept-loss', 'if those are no longer in the topic, go on from its oldest message')
+    .addOption(pipelineOption())
+    .action(async (flags: ReportFlags & { acceptLoss?: boolean }) => {
+      await context.withClient((client) => client.streams.resume(flags));
+      context.terminal.print('Resumed.');
+    });
+};

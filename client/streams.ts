@@ -1,0 +1,83 @@
+import { type Client, WorkflowNotFoundError, type WorkflowHandle } from '@temporalio/client';
+import { FraudlakeError, RefusalError } from '../activities/errors.ts';
+import { PIPELINES, pipelineNamed } from '../activities/pipelines/index.ts';
+import { workflowLink } from '../infra/temporal/connection.ts';
+import {
+  PIPELINE_QUEUE,
+  STATUS_QUERY,
+  STREAM_SIGNALS,
+  streamId,
+  type StreamInput,
+  type StreamStatus,
+} from '../workflows/contracts.ts';
+import type { Connections } from './connections.ts';
+
+const QUERY_DEADLINE_MS = 8_000;
+
+export interface StreamReport extends StreamStatus {
+  pipeline: string;
+  link?: string;
+}
+
+/** Starts each pipeline's stream unless it runs already, so a pause outlasts `down` and `up`. */
+export async function startStreams(client: Client): Promise<void> {
+  for (const { name: pipeline } of PIPELINES) {
+    await client.workflow.start('stream', {
+      workflowId: streamId(pipeline),
+      workflowIdConflictPolicy: 'USE_EXISTING',
+      taskQueue: PIPELINE_QUEUE,
+      staticSummary: `Take the topic of ${pipeline} into bronze`,
+      args: [{ pipeline } satisfies StreamInput],
+    });
+  }
+}
+
+export class Streams {
+  constructor(private readonly connections: Connections) {}
+
+  /** None where there is no Kafka. */
+  async list(): Promise<StreamReport[]> {
+    const { kafka, temporal } = this.connections.endpoints;
+    if (!kafka) return [];
+    const client = await this.connections.temporal();
+    const ask = async (pipeline: string): Promise<StreamReport> => {
+      const query = (handle: WorkflowHandle): Promise<StreamStatus> =>
+        client.withDeadline(Date.now() + QUERY_DEADLINE_MS, () => handle.query<StreamStatus>(STATUS_QUERY));
+      return {
+        pipeline,
+        ...(await this.withStream(pipeline, query)),
+        link: workflowLink(temporal, streamId(pipeline)),
+      };
+    };
+    return Promise.all(PIPELINES.map(({ name }) => ask(name)));
+  }
+
+  pause({ pipeline }: { pipeline?: string } = {}): Promise<void> {
+    return this.withStream(pipeline, (handle) => handle.signal(STREAM_SIGNALS.pause));
+  }
+
+  /** With `acceptLoss`, a stream that stopped at lost offsets goes on from the oldest message that is left. */
+  resume({ pipeline, acceptLoss }: { pipeline?: string; acceptLoss?: boolean } = {}): Promise<void> {
+    return this.withStream(pipeline, (handle) => handle.signal(STREAM_SIGNALS.resume, { acceptLoss }));
+  }
+
+  private async withStream<Result>(
+    pipeline: string | undefined,
+    use: (handle: WorkflowHandle) => Promise<Result>,
+  ): Promise<Result> {
+    const { name } = pipelineNamed(pipeline);
+    const handle = (await this.connections.temporal()).workflow.getHandle(streamId(name));
+    const notRunning = new RefusalError(
+      `The stream of ${name} is not running. \`fraudlake up\` starts it where there is a Kafka.`,
+    );
+    try {
+      // A query would be answered by an ended workflow too.
+      if ((await handle.describe()).status.name === 'RUNNING') return await use(handle);
+    } catch (cause) {
+      if (!(cause instanceof WorkflowNotFoundError)) {
+        throw new FraudlakeError(`The stream of ${name} does not answer. Is a worker running?`, { cause });
+      }
+    }
+    throw notRunning;
+  }
+}

@@ -1,0 +1,242 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { dateBefore, timestamp } from '../../activities/files/dates.ts';
+import { id, money, text } from '../../activities/files/values.ts';
+import { columns } from '../../activities/lake/table.ts';
+import { cards } from '../../activities/pipelines/cards/index.ts';
+import { decodeBatch } from '../../activities/stream/decode.ts';
+import { MessageBatch } from '../../activities/stream/message-batch.ts';
+import { rowsOfRelation } from '../../client/sql.ts';
+import { openEngine, sampleData } from '../support/fixtures.ts';
+import { CARD } from '../support/purchases.ts';
+import { envelope, json, onWire } from './messages.ts';
+
+const engine = await openEngine();
+
+/** Each message is a value, or `[key, value]`. Objects are sent as JSON. */
+function decode(messages, { intake = cards.intake, ...defaults } = {}) {
+  const bytes = (part) =>
+    part === null
+      ? null
+      : Buffer.from(typeof part === 'object' && !Buffer.isBuffer(part) ? json(part) : part);
+  const batch = new MessageBatch();
+  batch.add(
+    0,
+    messages
+      .map((each) => (Array.isArray(each) ? each : [null, each]))
+      .map(([key, value], offset) => ({ offset: String(offset), key: bytes(key), value: bytes(value) })),
+  );
+  return engine.session(async (session) => {
+    const decoded = await decodeBatch(session, batch, intake, {
+      decimals: 'auto',
+      timeUnit: 'us',
+      ...defaults,
+    });
+    return rowsOfRelation(session, `(from ${decoded} order by position)`);
+  });
+}
+
+const described = (field, name, scale) => ({
+  field,
+  name,
+  parameters: scale === undefined ? undefined : { scale: String(scale) },
+});
+const withSchema = (row, ...fields) => ({
+  schema: { type: 'struct', fields: [{ field: 'after', fields }] },
+  payload: envelope('c', row),
+});
+const MICROS = described('trans_date_trans_time', 'io.debezium.time.MicroTimestamp');
+
+test('every shape gives the same row, with all 19 digits of the card', async () => {
+  const flat = { ...onWire(), __op: 'c', __deleted: 'false' };
+  const rows = await decode([
+    envelope('c', onWire()),
+    withSchema(onWire(), MICROS),
+    flat,
+    { schema: { fields: [MICROS] }, payload: flat },
+    JSON.stringify(
+      onWire({ cc_num: CARD, trans_date_trans_time: '2024-03-09T09:30:00-05:00', dob: '1980-03-10' }),
+      null,
+      2,
+    ),
+  ]);
+  const expected = {
+    operation: 'c',
+    cc_num: CARD,
+    trans_date_trans_time: '2024-03-09 14:30:00+00',
+    dob: '1980-03-10',
+    amt: 12.5,
+    zip: '01101',
+    lat: 42.1,
+    merchant: 'Corner Shop, Ltd',
+    extra: null,
+    _reason: null,
+  };
+  expect(rows).toMatchObject(Array(5).fill(expected));
+});
+
+test.each([
+  ['199.99', {}, 199.99],
+  ['Th8=', {}, 199.99],
+  ['/w==', {}, -0.01],
+  ['AA==', {}, 0],
+  ['AYag', {}, 1000],
+  ['125', {}, 125],
+  ['1234', { decimals: 'string' }, 1234],
+  ['1234', { decimals: 'base64' }, -26588.24],
+  [{ scale: 1, value: 'fQ==' }, {}, 12.5],
+  [1234, {}, 1234],
+  [null, {}, null],
+  ['NAN', {}, null],
+])('the amount %j with %j is %j', async (amt, defaults, expected) => {
+  expect(await decode([envelope('c', onWire({ amt }))], defaults)).toMatchObject([
+    { amt: expected, _reason: null },
+  ]);
+});
+
+test('a schema settles scales and units, also when it changes within a batch', async () => {
+  const at = (name, ticks) =>
+    withSchema(onWire({ trans_date_trans_time: ticks }), described('trans_date_trans_time', name));
+  const decimal = (field, scale) => described(field, 'org.apache.kafka.connect.data.Decimal', scale);
+  expect(
+    await decode([
+      at('io.debezium.time.Timestamp', 1709994600123),
+      at('org.apache.kafka.connect.data.Timestamp', -1),
+      at('io.debezium.time.NanoTimestamp', 1709994600123456000n),
+      at('io.debezium.time.ZonedTimestamp', '2024-03-09T14:30:00.5Z'),
+      withSchema(
+        onWire({ amt: '1234', cc_num: 'AIrHIwSJ5///', dob: -1 }),
+        decimal('amt', 0),
+        decimal('cc_num', 0),
+      ),
+      withSchema(onWire({ amt: '1234' }), described('amt')),
+    ]),
+  ).toMatchObject([
+    { trans_date_trans_time: '2024-03-09 14:30:00.123+00' },
+    { trans_date_trans_time: '1969-12-31 23:59:59.999+00' },
+    { trans_date_trans_time: '2024-03-09 14:30:00.123456+00' },
+    { trans_date_trans_time: '2024-03-09 14:30:00.5+00' },
+    { amt: -2658824, cc_num: '9999999999999999999', dob: '1969-12-31' },
+    { amt: 1234 },
+  ]);
+});
+
+test('a delete keeps its id and nothing else, wherever the id is', async () => {
+  const zeros = { trans_num: 't1', cc_num: 0, amt: 'AA==', merchant: '', trans_date_trans_time: 0 };
+  const rows = await decode([
+    envelope('d', zeros),
+    [{ trans_num: 't1' }, envelope('d', null)],
+    { ...zeros, __deleted: 'true' },
+    [{ schema: {}, payload: { trans_num: 't1' } }, null],
+    [{ trans_num: 't1' }, { schema: null, payload: null }],
+    ['"t1"', null],
+    ['t1', null],
+  ]);
+  expect(rows).toMatchObject(
+    Array(7).fill({ operation: 'd', trans_num: 't1', cc_num: null, amt: null, _reason: null }),
+  );
+});
+
+test('a new column is kept, and a TOAST placeholder is not', async () => {
+  const [row] = await decode([
+    envelope(
+      'u',
+      onWire({ channel: { kind: 'web' }, terminal: 9007199254740993n, job: '__debezium_unavailable_value' }),
+      7,
+    ),
+  ]);
+  expect(row).toMatchObject({
+    extra: '{"channel":{"kind":"web"},"terminal":9007199254740993}',
+    job: null,
+    unavailable: 'job',
+    source_event: '7',
+  });
+});
+
+test.each(
+  [
+    ['{"op": "c", "after": {', 'the message is not JSON'],
+    ['', 'the message is empty'],
+    [Buffer.from([0, 0, 0, 0, 1, 0xff]), 'not UTF-8'],
+    ['[1, 2]', 'holds no row'],
+    [envelope('u', null), 'holds no row'],
+    [envelope('t', null), 'truncated'],
+    [{ op: 'm', message: {} }, 'not a change of a row'],
+    [null, 'the delete names no trans_num'],
+    [envelope('c', onWire({ trans_num: null })), 'trans_num is missing'],
+    [envelope('c', onWire({ amt: '1234' })), 'FRAUDLAKE_STREAM_DECIMALS'],
+    [envelope('c', onWire({ amt: 'a lot' })), 'amt is not an amount'],
+    [envelope('c', onWire({ amt: { scale: 2 } })), 'amt is not an amount'],
+    [envelope('c', onWire({ trans_date_trans_time: 1709994600000 })), 'FRAUDLAKE_STREAM_TIME_UNIT'],
+    [envelope('c', onWire({ trans_date_trans_time: 9223372036825200000n })), 'not a date and time'],
+    [`"${'x'.repeat(5_000_000)}"`, 'longer than'],
+  ].map(([message, reason]) => [reason, message]),
+)('"%s" costs one message, and no other', async (reason, message) => {
+  expect(await decode([message, onWire()])).toMatchObject([
+    { _reason: expect.stringContaining(reason), _text: expect.any(String) },
+    { _reason: null, _text: null },
+  ]);
+});
+
+test("every message that other people's connectors wrote decodes", async (context) => {
+  const types = {
+    id: 'string',
+    name: 'string',
+    weight: 'decimal(18,2)',
+    ts: 'timestamp',
+    d: 'date',
+    order_date: 'date',
+    f_datetime: 'timestamp',
+    f_timestamp: 'timestamp',
+    f_date: 'date',
+    f_decimal: 'decimal(18,2)',
+  };
+  const kinds = { string: text, timestamp, date: dateBefore('ts'), 'decimal(18,2)': money };
+  const format = {
+    columns: Object.entries(types).map(([name, type]) =>
+      name === 'id' ? { name, kind: id, required: 'value' } : { name, kind: kinds[type] },
+    ),
+  };
+  const intake = { key: 'id', format, table: { columns: columns(types) } };
+
+  const folder = sampleData(context, 'debezium');
+  const decoded = {};
+  for (const name of readdirSync(folder)) {
+    const content = readFileSync(join(folder, name), 'utf8');
+    // The captures have no keys, and one has a delete that names its row nowhere else.
+    const messages = (name.endsWith('.jsonl') ? content.trim().split('\n') : [content]).map((value) => [
+      { id: 111 },
+      value,
+    ]);
+    decoded[name.split('.')[0]] = await decode(messages, { intake });
+  }
+  expect(
+    Object.values(decoded)
+      .flat()
+      .map(({ _reason }) => _reason),
+  ).toEqual(Array(69).fill(null));
+  for (const name of [
+    'mysql_noschema_products',
+    'pg_noschema_null_before',
+    'pg_noschema_products',
+    'pg_schema_products',
+  ]) {
+    expect(decoded[name].slice(-2), name).toMatchObject([
+      { operation: 'u', id: '111', name: 'scooter', weight: 5.17 },
+      { operation: 'd', id: '111' },
+    ]);
+  }
+  expect(decoded.pg_schema_microtimestamp_date).toMatchObject([
+    { ts: '2022-10-14 23:55:31.98936+00', d: '2022-10-14' },
+  ]);
+  expect(decoded.pg_unwrap_smt_schema_pretty).toMatchObject([
+    { operation: 'r', id: '10003', order_date: '2016-02-19' },
+  ]);
+  expect(decoded.mysql_schema_alltypes_base64_decimal[1]).toMatchObject({
+    f_date: '2022-04-27',
+    f_datetime: '2022-04-27 14:30:00+00',
+    f_timestamp: '2023-04-27 03:08:40+00',
+    f_decimal: 789,
+  });
+});

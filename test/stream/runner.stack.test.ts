@@ -1,0 +1,281 @@
+import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import kafkajs from 'kafkajs';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { cards } from '../../activities/pipelines/cards/index.ts';
+import { Broker } from '../../activities/stream/broker.ts';
+import { runStream, skipLostOffsets } from '../../activities/stream/runner.ts';
+import { expectJava, installedJars, javaOptions } from '../../infra/local/install/java.ts';
+import { readSettings } from '../../infra/read-settings.ts';
+import { openCardsLake } from '../support/cards-lake.ts';
+import { atEnd, needs, servers } from '../support/fixtures.ts';
+import { machineEnvironment } from '../support/machine.ts';
+import { CARD } from '../support/purchases.ts';
+import { envelope, json, onWire } from './messages.ts';
+
+beforeEach((context) => needs(context, servers.kafka, 'Maven and Java 17'));
+
+const patiently = { timeout: 60_000, interval: 200 };
+const kafka = new kafkajs.Kafka({ brokers: servers.kafka?.brokers ?? [], logLevel: 0 });
+const options = { createPartitioner: kafkajs.Partitioners.DefaultPartitioner };
+const [admin, producer] = [kafka.admin(), kafka.producer(options)];
+atEnd(() => Promise.all([admin.disconnect(), producer.disconnect()]));
+
+const change = (op, row, lsn) => ({
+  key: json({ trans_num: row.trans_num }),
+  value: json(envelope(op, op === 'd' ? row : onWire(row), lsn)),
+});
+const created = (...ids) => ids.map((trans_num) => change('c', { trans_num }));
+const tombstone = (trans_num) => ({ key: json({ trans_num }), value: null });
+
+async function openStream(partitions = 1) {
+  const cardsLake = await openCardsLake();
+  const topic = randomUUID();
+  const broker = new Broker(servers.kafka);
+  onTestFinished(() => broker.close());
+  const stream = {
+    topic: { name: topic, partitions },
+    deadLetterTopic: `${topic}-dead`,
+    intake: cards.intake,
+    defaults: { decimals: 'auto', timeUnit: 'us' },
+    broker,
+    lake: cardsLake.lake,
+    inSession: cardsLake.inSession,
+  };
+  await Promise.all([admin.connect(), producer.connect(), broker.ensureTopics([stream.topic])]);
+
+  function start(changes = {}) {
+    const stopping = new AbortController();
+    const reader = { lag: undefined, error: undefined };
+    const ended = runStream(
+      { ...stream, ...changes },
+      stopping.signal,
+      async (lag) => void (reader.lag = lag),
+    ).catch((error) => (reader.error = error));
+    const stop = () => (stopping.abort(), ended);
+    onTestFinished(stop);
+    const caughtUp = async () => {
+      reader.lag = undefined;
+      await vi.waitUntil(() => reader.lag === 0 || reader.error, patiently);
+      expect(reader.error).toBeUndefined();
+    };
+    return { ended, stop, caughtUp };
+  }
+  async function drain() {
+    const reader = start();
+    await reader.caughtUp();
+    await reader.stop();
+  }
+  const send = (...messages) => producer.send({ topic, messages: messages.flat() });
+  const ids = async () =>
+    (await cardsLake.sql('select trans_num from bronze.transactions order by 1')).map(
+      ({ trans_num }) => trans_num,
+    );
+  return { ...cardsLake, stream, topic, broker, start, drain, send, ids };
+}
+
+test('changes reach silver in order, through deletes, TOAST placeholders and resent events', async () => {
+  const { send, drain, refresh, sql } = await openStream(3);
+  const TOAST = '__debezium_unavailable_value';
+  const reborn = [
+    change('c', { trans_num: 'reborn', amt: 1 }, 1),
+    change('d', { trans_num: 'reborn' }, 2),
+    tombstone('reborn'),
+    change('c', { trans_num: 'reborn', amt: 2 }, 3),
+  ];
+  const resent = [
+    change('c', { trans_num: 'resent', amt: 1 }, 5),
+    change('u', { trans_num: 'resent', amt: 2 }, 4),
+  ];
+  await send(
+    reborn,
+    resent,
+    change('r', { trans_num: 'two batches' }),
+    created('deleted', 'flattened', 'one batch'),
+    change('u', { trans_num: 'one batch', amt: 2, merchant: TOAST, job: null }),
+  );
+  await drain();
+  await refresh();
+  await send(
+    reborn.slice(0, 3),
+    resent[0],
+    change('d', { trans_num: 'deleted' }),
+    tombstone('deleted'),
+    tombstone('flattened'),
+  );
+  await send(
+    change('u', { trans_num: 'two batches', amt: 2, merchant: TOAST, category: 'home', job: TOAST }),
+  );
+  await drain();
+  await refresh();
+
+  const rows = await sql(`select trans_num, transaction_amount, job, merchant_name from gold.fact_transactions
+    join gold.dim_merchant using (merchant_key) full join silver.transactions on trans_num = transaction_key order by 1`);
+  expect(rows.map(Object.values)).toEqual([
+    ['one batch', 2, null, 'Corner Shop, Ltd'],
+    ...['reborn', 'resent', 'two batches'].map((id) => [id, 2, 'Teacher', 'Corner Shop, Ltd']),
+  ]);
+});
+
+test('an unreadable message is quarantined once and announced without its content, even if the commit fails', async () => {
+  const { stream, topic, broker, lake, send, start, drain, ids, sql } = await openStream();
+  await drain();
+  await send(created('a'), change('c', { trans_num: 'b', amt: 'a lot' }), created('c'));
+  vi.spyOn(lake.delta(cards.intake.table), 'commit').mockRejectedValueOnce(new Error('cut off'));
+  expect((await start().ended).message).toBe('cut off');
+  await send({ value: 'junk' });
+  await drain();
+
+  expect(await ids()).toEqual(['a', 'c']);
+  expect(await sql('select source, position, reason, text from bronze.quarantine order by position')).toEqual(
+    [
+      {
+        source: `kafka:${topic}/0`,
+        position: 1,
+        reason: 'amt is not an amount',
+        text: expect.stringContaining(CARD),
+      },
+      { source: `kafka:${topic}/0`, position: 3, reason: 'the message is not JSON', text: 'junk' },
+    ],
+  );
+  const letters = new Map();
+  const stopping = new AbortController();
+  await broker.read(
+    stream.deadLetterTopic,
+    new Map(),
+    async ({ messages }) => {
+      for (const { key, value } of messages) letters.set(String(key), JSON.parse(value));
+      if (letters.size === 2) stopping.abort();
+    },
+    stopping.signal,
+  );
+  expect([...letters.values()]).toEqual([
+    { dq_reason: 'amt is not an amount', topic, partition: 0, offset: 1 },
+    { dq_reason: 'the message is not JSON', topic, partition: 0, offset: 3 },
+  ]);
+});
+
+test('of two readers at once, one fails, and each row is there once', async () => {
+  const { send, start, drain, ids } = await openStream(3);
+  await drain();
+  const readers = [start(), start()];
+  await Promise.all(readers.map((reader) => reader.caughtUp()));
+  await send(created('a', 'b', 'c', 'd'));
+  expect((await Promise.race(readers.map(({ ended }) => ended))).name).toBe('CommitConflictError');
+  await Promise.all(readers.map((reader) => reader.stop()));
+  await drain();
+  expect(await ids()).toEqual(['a', 'b', 'c', 'd']);
+});
+
+test('a commit that outlasts the session of the group loses and repeats nothing', async () => {
+  const { stream, send, start, ids } = await openStream();
+  const slowOnce = vi.fn(stream.inSession).mockImplementationOnce(async (work) => {
+    await send(created('during'));
+    await sleep(35_000);
+    return stream.inSession(work);
+  });
+  await send(created('before'));
+  await start({ inSession: slowOnce }).caughtUp();
+  expect(await ids()).toEqual(['before', 'during']);
+});
+
+test("batches that Java's client compressed are read", async () => {
+  const { topic, drain, ids } = await openStream();
+  const settings = readSettings(machineEnvironment);
+  const java = [
+    '-XX:TieredStopAtLevel=1',
+    ...javaOptions(await installedJars('kafka', settings), 128),
+    'org.apache.kafka.tools.ConsoleProducer',
+  ];
+  const expected = [];
+  for (const codec of ['gzip', 'lz4', 'snappy', 'zstd']) {
+    const names = Array.from({ length: 400 }, (_, index) => `${codec} ${index}`);
+    const args = [
+      '--bootstrap-server',
+      servers.kafka.brokers[0],
+      '--topic',
+      topic,
+      '--compression-codec',
+      codec,
+      '--batch-size',
+      '200000',
+    ];
+    const producing = promisify(execFile)(await expectJava(settings), [...java, ...args]);
+    producing.child.stdin.end(
+      created(...names)
+        .map(({ value }) => value)
+        .join('\n'),
+    );
+    await producing;
+    expected.push(...names);
+  }
+  await drain();
+  expect(await ids()).toEqual(expected.sort());
+});
+
+test('aborted transactions are skipped, and leave no lag behind', async () => {
+  const { topic, drain, ids } = await openStream();
+  const transactional = kafka.producer({
+    ...options,
+    transactionalId: topic,
+    idempotent: true,
+    maxInFlightRequests: 1,
+  });
+  await transactional.connect();
+  onTestFinished(() => transactional.disconnect());
+  for (const [id, end] of [
+    ['a', 'abort'],
+    ['b', 'commit'],
+    ['c', 'abort'],
+  ]) {
+    const transaction = await transactional.transaction();
+    await transaction.send({ topic, messages: created(id) });
+    await transaction[end]();
+    await drain();
+  }
+  expect(await ids()).toEqual(['b']);
+});
+
+test('offsets that retention removed stop the stream, until the loss is accepted', async () => {
+  const { stream, topic, send, start, drain, ids } = await openStream();
+  await drain();
+  await send(created('lost', 'lost too', 'kept'));
+  await admin.fetchTopicOffsets(topic);
+  await admin.deleteTopicRecords({ topic, partitions: [{ partition: 0, offset: '2' }] });
+  expect((await start().ended).message).toContain('retention has removed offsets 0 to 1 of partition 0');
+  expect(await ids()).toEqual([]);
+  await skipLostOffsets(stream);
+  await drain();
+  expect(await ids()).toEqual(['kept']);
+});
+
+test('a topic that was made anew stops the stream too', async () => {
+  const { stream, topic, send, start, drain, ids, sql } = await openStream();
+  await send(created('a', 'b'), { value: 'junk' });
+  await drain();
+  await admin.deleteTopics({ topics: [topic] });
+  await expect.poll(() => admin.listTopics(), patiently).not.toContain(topic);
+  await admin.createTopics({ topics: [{ topic, numPartitions: 1 }], waitForLeaders: false });
+  await vi.waitFor(() => send({ value: 'new junk' }, created('c')), patiently);
+  expect((await start().ended).message).toContain('made anew');
+  await skipLostOffsets(stream);
+  await drain();
+  expect([await ids(), (await sql('from bronze.quarantine')).length]).toEqual([['a', 'b', 'c'], 2]);
+});
+
+test('an idle reader sets no timer in a loop', async () => {
+  const { start } = await openStream();
+  await start().caughtUp();
+  const timers = vi.spyOn(globalThis, 'setTimeout');
+  onTestFinished(() => timers.mockRestore());
+  await sleep(1_000);
+  expect(timers.mock.calls.filter(([, delay]) => delay <= 1)).toEqual([]);
+});
+
+test('a broker that is down is named', async () => {
+  await expect(new Broker({ brokers: ['127.0.0.1:1'] }).watermarks('any')).rejects.toThrow(
+    'Kafka does not answer at 127.0.0.1:1',
+  );
+});

@@ -1,0 +1,66 @@
+import {
+  ActivityFailure,
+  CancellationScope,
+  condition,
+  continueAsNew,
+  defineQuery,
+  defineSignal,
+  isCancellation,
+  setHandler,
+  workflowInfo,
+} from '@temporalio/workflow';
+import {
+  STATUS_QUERY,
+  STREAM_SIGNALS,
+  type StreamInput,
+  type StreamProgress,
+  type StreamStatus,
+} from './contracts.ts';
+import { brief, endless } from './policies.ts';
+
+const historyIsLong = (): boolean => workflowInfo().continueAsNewSuggested;
+
+/** Reads until told to stop, and returns once the reader has ended. */
+async function readUntil(pipeline: string, shouldStop: () => boolean): Promise<void> {
+  const scope = new CancellationScope();
+  const reading = scope.run(() => endless('Kafka to bronze').readStream({ pipeline }));
+  await Promise.race([reading, condition(shouldStop)]);
+  scope.cancel();
+  // A reader whose worker has died cannot confirm, and times out instead.
+  await reading.catch(() => undefined);
+}
+
+/** Keeps a pipeline's topic flowing into bronze. Rows and offsets stay in the lake; this holds only the switch. */
+export async function stream({
+  pipeline,
+  status = { state: 'running' },
+  acceptLoss = false,
+}: StreamInput): Promise<never> {
+  setHandler(defineQuery<StreamStatus>(STATUS_QUERY), () => status);
+  setHandler(defineSignal<[StreamProgress]>(STREAM_SIGNALS.progress), ({ lag = status.lag, problem }) => {
+    status = { state: status.state, lag, problem };
+  });
+  setHandler(defineSignal(STREAM_SIGNALS.pause), () => {
+    status = { state: 'paused' };
+  });
+  setHandler(defineSignal<[{ acceptLoss?: boolean }?]>(STREAM_SIGNALS.resume), (options) => {
+    if (status.state === 'running') return;
+    acceptLoss = options?.acceptLoss === true;
+    status = { state: 'running' };
+  });
+
+  const isRunning = (): boolean => status.state === 'running';
+  for (;;) {
+    await condition(() => isRunning() || historyIsLong());
+    if (historyIsLong()) return continueAsNew<typeof stream>({ pipeline, status, acceptLoss });
+    try {
+      if (acceptLoss) await brief('skip lost offsets').skipLostOffsets({ pipeline });
+      acceptLoss = false;
+      await readUntil(pipeline, () => !isRunning() || historyIsLong());
+    } catch (error) {
+      if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
+      // What waiting can mend is retried for ever, so this needs a person.
+      status = { state: 'stopped', problem: error.cause?.message };
+    }
+  }
+}
