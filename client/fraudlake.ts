@@ -19,6 +19,7 @@ import { counted } from '../workflows/summaries.ts';
 import { Connections } from './connections.ts';
 import { Models } from './models.ts';
 import { writeTo } from './output.ts';
+import { Quarantine } from './quarantine.ts';
 import type { Run } from './run.ts';
 import { Schedules } from './schedules.ts';
 import { score, type ScoreOptions, type ScoreReport } from './score.ts';
@@ -50,6 +51,7 @@ export interface RefreshOptions extends PipelineOptions {
 /** The typed client. `load`, `refresh` and `retrain` wait for their workflow; their `start…` twins do not. */
 export class Fraudlake {
   readonly models: Models;
+  readonly quarantine: Quarantine;
   readonly schedules: Schedules;
   readonly streams: Streams;
   private readonly connections: Connections;
@@ -57,6 +59,7 @@ export class Fraudlake {
   constructor(settings: Settings, onInstall?: (text: string) => void) {
     this.connections = new Connections(settings, onInstall);
     this.models = new Models(this.connections);
+    this.quarantine = new Quarantine(this.connections);
     this.schedules = new Schedules(this.connections);
     this.streams = new Streams(this.connections);
   }

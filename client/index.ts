@@ -21,6 +21,7 @@ export type {
 } from '../workflows/contracts.ts';
 export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
 export type { ModelInfo, Models } from './models.ts';
+export type * from './quarantine.ts';
 export { type Progress, type Run, RunFailedError, type Watcher } from './run.ts';
 export type { Schedules } from './schedules.ts';
 export type { ScoreOptions, ScoreReport } from './score.ts';

@@ -189,6 +189,11 @@ export const settingsSchema = z.object({
     description: 'The topic with card purchases.',
     defaultText: '`postgres.public.transactions`',
   }),
+  cardAlertsTopic: setting(topicName().default('card_alerts'), {
+    env: 'FRAUDLAKE_CARD_ALERTS_TOPIC',
+    yaml: 'pipelines.cards.alerts_topic',
+    description: 'The topic for purchases that the champion takes for fraud.',
+  }),
   deadLetterTopic: setting(topicName().default('dead_letter_topic'), {
     env: 'FRAUDLAKE_DEAD_LETTER_TOPIC',
     yaml: 'streams.dead_letter_topic',

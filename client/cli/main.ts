@@ -6,6 +6,7 @@ import { env } from './commands/env.ts';
 import { generate } from './commands/generate.ts';
 import { load } from './commands/load.ts';
 import { models } from './commands/models.ts';
+import { quarantine } from './commands/quarantine.ts';
 import { refresh } from './commands/refresh.ts';
 import { retrain } from './commands/retrain.ts';
 import { schedule } from './commands/schedule.ts';
@@ -43,6 +44,7 @@ for (const define of [
   models,
   schedule,
   stream,
+  quarantine,
   worker,
 ]) {
   define(program, context);
