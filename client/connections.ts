@@ -1,4 +1,5 @@
 import type { Client } from '@temporalio/client';
+import type { Engine } from '../activities/engine/engine.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
 import type { ModelTools } from '../activities/models/served-model.ts';
@@ -35,6 +36,15 @@ export class Connections {
     const [store, { lake: url }] = [await this.objectStore(), resolveLake(this.settings)];
     await store.ping(url);
     return { store, url };
+  }
+
+  /** A DuckDB for local files, which needs no server. */
+  engine(): Promise<Engine> {
+    return this.once(
+      'engine',
+      () => openEngine(this.settings),
+      (engine) => engine.close(),
+    );
   }
 
   async lake(): Promise<Lake> {

@@ -5,7 +5,6 @@ import type { DateOrder } from '../activities/files/format.ts';
 import { generatePurchases } from '../activities/pipelines/cards/generate.ts';
 import { pipelineNamed } from '../activities/pipelines/index.ts';
 import { endpointVariables } from '../infra/endpoints.ts';
-import { openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import type {
   LoadInput,
@@ -17,6 +16,7 @@ import type {
 } from '../workflows/contracts.ts';
 import { counted } from '../workflows/summaries.ts';
 import { Connections } from './connections.ts';
+import { pipelineFor } from './detect-pipeline.ts';
 import { Models } from './models.ts';
 import { writeTo } from './output.ts';
 import { Quarantine } from './quarantine.ts';
@@ -30,7 +30,7 @@ import { Streams } from './streams.ts';
 import { uploadFiles } from './upload.ts';
 
 export interface PipelineOptions {
-  /** `cards` by default. */
+  /** By default `cards`, or for files what their columns show. */
   pipeline?: string;
 }
 
@@ -64,14 +64,19 @@ export class Fraudlake {
     this.streams = new Streams(this.connections);
   }
 
+  /** The pipeline that the files' columns show, unless `options` names one. Mixed and unknown kinds are refused. */
+  async pipelineOf(paths: string | readonly string[], options: PipelineOptions = {}): Promise<string> {
+    return (await pipelineFor(this.connections, [paths].flat(), options.pipeline)).name;
+  }
+
   /** Loads files, folders or `s3://` objects into bronze: all of them, or none. */
   async load(paths: string | readonly string[], options?: LoadOptions): Promise<LoadResult> {
     return (await this.startLoad(paths, options)).result();
   }
 
   async startLoad(paths: string | readonly string[], options: LoadOptions = {}): Promise<Run<LoadResult>> {
-    const { name: pipeline } = pipelineNamed(options.pipeline);
     if (paths.length === 0) throw new RefusalError('Name at least one file to load.');
+    const pipeline = await this.pipelineOf(paths, options);
     await expectWorker(this.connections);
     const { upload, files, batches } = await uploadFiles(
       await this.connections.store(),
@@ -157,10 +162,8 @@ export class Fraudlake {
     path: string,
     { rows = 100_000, seed = 1 }: { rows?: number; seed?: number } = {},
   ): Promise<void> {
-    const engine = await openEngine(this.connections.settings);
-    await engine
-      .session((session) => generatePurchases(session, path, { rows, seed }))
-      .finally(() => engine.close());
+    const engine = await this.connections.engine();
+    await engine.session((session) => generatePurchases(session, path, { rows, seed }));
   }
 
   status(): Promise<Status> {

@@ -1,8 +1,10 @@
-import { constants } from 'node:fs';
+import { constants, createReadStream } from 'node:fs';
 import { access, readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UnreadableFileError } from '../activities/files/errors.ts';
 import type { ObjectStore } from '../activities/storage/object-store.ts';
+import { isS3Url } from '../activities/storage/s3-url.ts';
+import type { Connections } from './connections.ts';
 
 /** A file that the user named, or that lies in a folder that they named. */
 export interface InputFile {
@@ -71,4 +73,15 @@ export async function listS3(store: ObjectStore, url: string): Promise<Listing> 
     url,
     visible.map(({ url: name, size }) => ({ name, size })),
   );
+}
+
+/** Only an `s3://` address needs a server. */
+export async function listInput(connections: Connections, path: string): Promise<Listing> {
+  return isS3Url(path) ? listS3((await connections.store()).store, path) : listLocal(path);
+}
+
+export async function bytesOf(connections: Connections, name: string): Promise<AsyncIterable<Buffer>> {
+  const bytes = isS3Url(name) ? await (await connections.store()).store.open(name) : createReadStream(name);
+  if (!bytes) throw new UnreadableFileError(name, 'does not exist.');
+  return bytes;
 }

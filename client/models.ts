@@ -1,9 +1,13 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { modelLink } from '../activities/mlflow/links.ts';
+import { readModel } from '../activities/mlflow/model-folder.ts';
 import { CHAMPION, type ModelVersion, type Registry } from '../activities/mlflow/registry.ts';
 import { exportModel, importModel } from '../activities/mlflow/transfer.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { pipelineNamed } from '../activities/pipelines/index.ts';
+import type { Pipeline } from '../activities/pipelines/pipeline.ts';
 import type { Connections } from './connections.ts';
 
 export interface ModelInfo {
@@ -22,6 +26,18 @@ interface Of {
 }
 
 const nameOf = ({ pipeline }: Of): string => pipelineNamed(pipeline).detector.modelName;
+
+/** As the champion, another pipeline's model would fail every refresh. A folder with no model is the import's to explain. */
+async function expectOwnFeatures(folder: string, { name, detector }: Pipeline): Promise<void> {
+  const read = (file: string): Promise<string> => readFile(join(folder, file), 'utf8');
+  const model = await readModel({ address: folder, read }).catch(() => undefined);
+  const known = detector.recipes.flatMap(({ features }) => features);
+  const foreign = model?.card.features.find((feature) => !known.includes(feature));
+  if (foreign === undefined) return;
+  throw new RefusalError(
+    `The model in ${folder} needs ${foreign}, which the pipeline ${name} does not have. Name its own with --pipeline.`,
+  );
+}
 
 /** A pipeline's registered model. */
 export class Models {
@@ -70,7 +86,9 @@ export class Models {
   /** Registers an exported model. It becomes the champion only where there is none. */
   async import(folder: string, options: Of = {}): Promise<ModelInfo> {
     const { mlflow, tools } = await this.connections.mlflow();
-    const { experiment, modelName: name } = pipelineNamed(options.pipeline).detector;
+    const pipeline = pipelineNamed(options.pipeline);
+    await expectOwnFeatures(folder, pipeline);
+    const { experiment, modelName: name } = pipeline.detector;
     const imported = await importModel(mlflow, {
       experiment,
       name,

@@ -1,4 +1,3 @@
-import { createReadStream } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Writable } from 'node:stream';
 import { exportCsv } from '../activities/engine/export.ts';
@@ -10,10 +9,9 @@ import { CHAMPION } from '../activities/mlflow/registry.ts';
 import { averagePrecisionOf } from '../activities/models/judge-scores.ts';
 import { scoreFile } from '../activities/models/score-file.ts';
 import { withModel } from '../activities/models/served-model.ts';
-import { pipelineNamed } from '../activities/pipelines/index.ts';
-import { isS3Url } from '../activities/storage/s3-url.ts';
 import type { Connections } from './connections.ts';
-import { listLocal, listS3 } from './input-files.ts';
+import { pipelineFor } from './detect-pipeline.ts';
+import { bytesOf, listInput } from './input-files.ts';
 import { writeTo } from './output.ts';
 
 export interface ScoreOptions {
@@ -39,24 +37,23 @@ export async function score(
   path: string,
   options: ScoreOptions,
 ): Promise<ScoreReport> {
-  const { detector, intake, prepare } = pipelineNamed(options.pipeline);
   if (typeof options.out === 'string' && resolve(options.out) === resolve(path)) {
     throw new RefusalError(`The scores would overwrite ${path}. Write them to another file.`);
   }
   const lake = await connections.lake();
-  const { files } = await (isS3Url(path) ? listS3(lake.store, path) : listLocal(path));
+  const { files } = await listInput(connections, path);
   if (files[0]?.inFolder) throw new UnreadableFileError(path, 'is a folder. Give one file.');
+  const { name, detector, intake, prepare } = await pipelineFor(connections, [path], options.pipeline);
   const { tools } = await connections.mlflow();
   const champion = await tools.registry.byAlias(detector.modelName, CHAMPION);
   if (!champion)
     throw new RefusalError(
-      'There is no champion to score with. Load labelled purchases, then run `fraudlake retrain`.',
+      `There is no champion to score with. Load labelled purchases, then run \`fraudlake retrain --pipeline ${name}\`.`,
     );
 
   return lake.engine.session(async (session) => {
     await prepare(session);
-    const bytes = isS3Url(path) ? await lake.store.open(path) : createReadStream(path);
-    if (!bytes) throw new UnreadableFileError(path, 'does not exist.');
+    const bytes = await bytesOf(connections, path);
     const file = await openFile(session, { name: path, bytes }, intake.format);
     if (file.rows === 0 && !file.broken)
       throw new UnreadableFileError(path, 'is empty: it has a header and no rows.');

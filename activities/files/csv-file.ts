@@ -15,7 +15,10 @@ const WRITE_BUFFER_BYTES = 4 * 1024 * 1024;
 const maskLongNumbers = (text: string): string =>
   text.replace(/\d(?:-?\d){8,}/g, (run) => '*'.repeat(run.length));
 
-function findHeader(name: string, head: Buffer): { header: string; bodyStart: number; bodyLine: number } {
+export function findHeader(
+  name: string,
+  head: Buffer,
+): { header: string; bodyStart: number; bodyLine: number } {
   // Latin-1 has one character per byte, so lengths in this match are offsets.
   const [whole, lead, line] = /^((?:\xEF\xBB\xBF)?(?:[ \t]*[\r\n])*)([^\r\n]*)(?:\r\n|\r|\n)?/.exec(
     head.toString('latin1'),

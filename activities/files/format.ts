@@ -34,6 +34,11 @@ export interface FileFormat {
   /** What the rows are, in the plural, for messages. */
   rowsAre: string;
   columns: readonly InputColumn[];
+  /**
+   * For data that may come without ids. A file's row then gets `fingerprint`, the SQL of a text made from its typed
+   * values, and which repeat of that it is. A message gets its partition and offset.
+   */
+  derivedId?: { column: string; fingerprint: string };
   /** Columns that are never stored, not even in quarantine. */
   secretColumns?: readonly string[];
   /** Warnings for a file with any typed row that meets an SQL condition. Each follows the file's name. */

@@ -9,6 +9,7 @@ const MAX_COLUMNS = 500;
 export interface ColumnMap {
   /** For each expected column that the file has, its one field or the fields of its parts. */
   found: ReadonlyMap<string, number[]>;
+  /** Optional columns that the file lacks, and that nothing stands in for. */
   absent: string[];
   secret: number[];
   /** Named columns that the format does not know. */
@@ -31,7 +32,7 @@ function split(line: string, delimiter: string): string[] {
 
 /** Splits a header line by the delimiter that shows the most of the format's columns. */
 export function splitHeader(line: string, format: FileFormat): { delimiter: string; names: string[] } {
-  const expected = new Set(format.columns.map(({ name }) => name));
+  const expected = new Set(format.columns.map(({ name }) => normalised(name)));
   const known = ({ names }: { names: string[] }): number =>
     names.filter((name) => expected.has(normalised(name))).length;
   return DELIMITERS.map((delimiter) => ({ delimiter, names: split(line, delimiter) })).reduce(
@@ -39,10 +40,20 @@ export function splitHeader(line: string, format: FileFormat): { delimiter: stri
   );
 }
 
+/** The share of a format's required columns that a header has, from 0 to 1. */
+export function likeness(header: readonly string[], { columns }: FileFormat): number {
+  const names = new Set(header.map(normalised));
+  const required = columns.filter((column) => column.required);
+  const present = required.filter(
+    ({ name, parts }) => names.has(normalised(name)) || parts?.every((part) => names.has(part)),
+  );
+  return present.length / required.length;
+}
+
 export function mapColumns(fileName: string, header: readonly string[], format: FileFormat): ColumnMap {
   const names = header.map(normalised);
   const locate = ({ name, parts }: InputColumn): number[] | undefined => {
-    const wanted = names.includes(name) ? [name] : parts;
+    const wanted = names.includes(normalised(name)) ? [normalised(name)] : parts;
     const twice = wanted?.find((each) => names.indexOf(each) !== names.lastIndexOf(each));
     if (twice)
       throw new UnreadableFileError(fileName, `has two columns named ${twice}. Remove or rename one.`);
@@ -74,5 +85,10 @@ export function mapColumns(fileName: string, header: readonly string[], format: 
   const secret = indexes.filter((index) => format.secretColumns?.includes(names[index]!));
   const taken = new Set([...secret, ...[...found.values()].flat()]);
   const extra = indexes.filter((index) => !taken.has(index) && !isIndex(names[index]!));
-  return { found, absent: absent.map(({ name }) => name), secret, extra };
+  return {
+    found,
+    absent: absent.map(({ name }) => name).filter((name) => name !== format.derivedId?.column),
+    secret,
+    extra,
+  };
 }

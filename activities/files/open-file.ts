@@ -7,7 +7,7 @@ import { openParquet } from './parquet-file.ts';
 import type { RawFile } from './raw-file.ts';
 
 /** Enough for a header. Larger blocks are slower: their strings no longer fit V8's young generation. */
-const BLOCK_BYTES = 48 * 1024;
+export const BLOCK_BYTES = 48 * 1024;
 
 /** First bytes, in hex, of kinds of file that people mistake for CSV. */
 const OTHER_KINDS: readonly [RegExp, string][] = [
@@ -40,7 +40,14 @@ async function* inBlocks(
   if (held.length > 0) yield held;
 }
 
-/** Reads a file's bytes once, telling its kind from its content and not from its name. */
+/** From a file's first bytes, and not from its name. */
+export function kindOfFile(name: string, head: Buffer): 'csv' | 'parquet' {
+  const otherKind = OTHER_KINDS.find(([signature]) => signature.test(head.toString('hex', 0, 4)));
+  if (otherKind) throw new UnreadableFileError(name, otherKind[1]);
+  return head.toString('latin1', 0, 4) === 'PAR1' ? 'parquet' : 'csv';
+}
+
+/** Reads a file's bytes once. */
 export async function openFile(
   session: Session,
   file: { name: string; bytes: AsyncIterable<Buffer> },
@@ -58,11 +65,8 @@ export async function openFile(
   try {
     const { value: head } = await rest.next();
     if (!head) throw new UnreadableFileError(name, 'is empty.');
-    const isParquet = head.toString('latin1', 0, 4) === 'PAR1';
-    const otherKind = OTHER_KINDS.find(([signature]) => signature.test(head.toString('hex', 0, 4)));
-    if (otherKind) throw new UnreadableFileError(name, otherKind[1]);
-
-    const raw = await (isParquet ? openParquet : openCsv)(session, { name, head, rest }, format);
+    const open = kindOfFile(name, head) === 'parquet' ? openParquet : openCsv;
+    const raw = await open(session, { name, head, rest }, format);
     return { ...raw, name, contentHash: hash.digest('hex') };
   } finally {
     await rest.return();

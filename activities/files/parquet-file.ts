@@ -6,6 +6,25 @@ import type { FileFormat } from './format.ts';
 import { mapColumns } from './header.ts';
 import { field, type RawFile } from './raw-file.ts';
 
+const scanOf = (path: string): string => `read_parquet(${literal(path)}, hive_partitioning = false)`;
+
+/** Reads only the footer. */
+export function describeParquet(
+  session: Session,
+  name: string,
+  path: string,
+): Promise<{ column_name: string; column_type: string }[]> {
+  return session
+    .rows<{ column_name: string; column_type: string }>(`describe from ${scanOf(path)}`)
+    .catch(() => {
+      session.signal?.throwIfAborted();
+      throw new UnreadableFileError(
+        name,
+        'begins as a Parquet file, but is cut off or damaged. Copy it again.',
+      );
+    });
+}
+
 /** Saves a Parquet file, given as its first block and the rest, into the session's scratch folder. */
 export async function openParquet(
   session: Session,
@@ -16,16 +35,8 @@ export async function openParquet(
   await writeFile(path, file.head);
   await writeFile(path, file.rest, { flag: 'a' });
 
-  const scan = `read_parquet(${literal(path)}, hive_partitioning = false)`;
-  const described = await session
-    .rows<{ column_name: string; column_type: string }>(`describe from ${scan}`)
-    .catch(() => {
-      session.signal?.throwIfAborted();
-      throw new UnreadableFileError(
-        file.name,
-        'begins as a Parquet file, but is cut off or damaged. Copy it again.',
-      );
-    });
+  const scan = scanOf(path);
+  const described = await describeParquet(session, file.name, path);
   const names = described.map((column) => column.column_name);
   const fields = names.map((name, index) => `${identifier(name)} as ${field(index)}`);
   return {

@@ -48,6 +48,15 @@ function judged(file: OpenedFile, { columns }: FileFormat, dateOrder: DateOrder 
   });
 }
 
+/** Identical rows are distinct purchases, so each is numbered among its like. */
+function withIds(rows: string, { derivedId }: FileFormat): string {
+  if (!derivedId) return rows;
+  const id = identifier(derivedId.column);
+  return `select * exclude (_fingerprint) replace (
+      coalesce(${id}, _fingerprint || '-' || row_number() over (partition by _fingerprint order by position)) as ${id})
+    from (select *, ${derivedId.fingerprint} as _fingerprint from (${rows}))`;
+}
+
 /**
  * Hands `keep` a SELECT of the readable rows: `position`, the format's columns, and `extra` with the file's other
  * columns as JSON. A clean file takes one pass. If rows are left over, a second finds out whether they need a date order.
@@ -60,8 +69,13 @@ export async function readTypedRows<Kept extends { rows: number }>(
 ): Promise<TypedRows<Kept>> {
   const names = format.columns.map(({ name }) => identifier(name)).join(', ');
   const keep = (order: DateOrder | undefined): Promise<Kept> =>
-    options.keep(`select position, ${names}, ${asJson(file, file.columns.extra)} as extra
-      from (${judged(file, format, order)}) where reason is null`);
+    options.keep(
+      withIds(
+        `select position, ${names}, ${asJson(file, file.columns.extra)} as extra
+      from (${judged(file, format, order)}) where reason is null`,
+        format,
+      ),
+    );
 
   let kept = await keep(undefined).catch((error: unknown) => {
     const isDamage = !file.isChecked && DAMAGE.test(messageOf(error));

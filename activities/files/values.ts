@@ -46,5 +46,7 @@ export const flag: ValueKind = {
   fromText: (value) => `case
     when ${value} = '0' then 0
     when ${isOneOf(value, ['1', '1.0', 'true', 't', 'yes', 'y'])} then 1
-    when ${isOneOf(value, ['0', '0.0', 'false', 'f', 'no', 'n'])} then 0 end`,
+    when ${isOneOf(value, ['0', '0.0', 'false', 'f', 'no', 'n'])} then 0
+    when try_cast(${value} as double) = 0 then 0
+    when try_cast(${value} as double) = 1 then 1 end`,
 };

@@ -2,8 +2,9 @@ import { RefusalError } from '../errors.ts';
 import type { Table } from '../lake/table.ts';
 import { cards } from './cards/index.ts';
 import { type Pipeline, tablesOf } from './pipeline.ts';
+import { ulb } from './ulb/index.ts';
 
-export const PIPELINES: readonly Pipeline[] = [cards];
+export const PIPELINES: readonly Pipeline[] = [cards, ulb];
 
 export const ALL_TABLES: readonly Table[] = [...new Set(PIPELINES.flatMap(tablesOf))];
 

@@ -21,6 +21,10 @@ function idInKey(key: string): string {
     if(_key like '"%', try(_key ->> '$'), _key))`;
 }
 
+/** A message without an id is known by where it is. */
+const orPosition = (key: string): string =>
+  `coalesce(${identifier(key)}, _partition || '-' || _offset) as ${identifier(key)}`;
+
 function decodeWith(
   events: string,
   schema: string | null,
@@ -62,7 +66,7 @@ function decodeWith(
     select *, json_transform(if(_fault is null, _row, null), ${literal(structure)}) as _fields
     from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
   return `select _partition, _offset as position, _operation as operation, _event as source_event,
-      ${columns.map(({ name }) => identifier(name)).join(', ')},
+      ${columns.map(({ name }) => (name === format.derivedId?.column ? orPosition(name) : identifier(name))).join(', ')},
       nullif(concat_ws(',', ${[...unavailable, 'null'].join(', ')}), '') as unavailable,
       if(_fault is null and _operation <> 'd',
         nullif(json_merge_patch(_row, ${literal(JSON.stringify(Object.fromEntries(notExtra.map((name) => [name, null]))))})::varchar, '{}'), null) as extra,

@@ -1,7 +1,6 @@
-import type { DateOrder } from '../../activities/files/format.ts';
 import { isS3Url } from '../../activities/storage/s3-url.ts';
 import { grouped } from '../../workflows/summaries.ts';
-import type { Fraudlake } from '../fraudlake.ts';
+import type { Fraudlake, LoadOptions } from '../fraudlake.ts';
 import { listLocal } from '../input-files.ts';
 import { type Display, follow, startLoad } from './follow.ts';
 import type { StartingHost } from './host.ts';
@@ -21,17 +20,22 @@ export async function runMainJob(
   display: Display,
   client: Fraudlake,
   paths: string[],
-  { host, dateOrder }: { host?: StartingHost; dateOrder?: DateOrder },
+  { host, ...options }: Pick<LoadOptions, 'dateOrder' | 'pipeline'> & { host?: StartingHost },
 ): Promise<string> {
+  // Local files that fit no pipeline are refused without waiting for a server.
+  if (paths.some(isS3Url)) await host?.lakeReady;
+  const chosen = { pipeline: await client.pipelineOf(paths, options) };
   await host?.lakeReady;
-  const loaded = await follow(display, await startLoad(display, client, paths, { dateOrder }));
-  await follow(display, await client.startRefresh());
+  const loaded = await follow(display, await startLoad(display, client, paths, { ...options, ...chosen }));
+  await follow(display, await client.startRefresh(chosen));
   await host?.ready;
-  const trained = await follow(display, await client.startRetrain());
-  if (trained.outcome === 'champion') await follow(display, await client.startRefresh());
+  const trained = await follow(display, await client.startRetrain(chosen));
+  if (trained.outcome === 'champion') await follow(display, await client.startRefresh(chosen));
 
-  const headline = Object.entries(await client.headline()).map(([name, value]) => `${figure(value)} ${name}`);
-  const champion = await client.models.champion();
+  const headline = Object.entries(await client.headline(chosen)).map(
+    ([name, value]) => `${figure(value)} ${name}`,
+  );
+  const champion = await client.models.champion(chosen);
   const precision = champion?.metrics.average_precision?.toFixed(3);
   return [
     `Loaded    ${loaded.summary}`,

@@ -4,6 +4,9 @@ export const jsonOption = (): Option => new Option('--json', 'print the result a
 
 export const pipelineOption = (): Option => new Option('--pipeline <name>', 'the pipeline (default: cards)');
 
+export const filePipelineOption = (): Option =>
+  new Option('--pipeline <name>', 'the pipeline (default: what the columns show)');
+
 export const noWaitOption = (): Option => new Option('--no-wait', 'return once the workflow has started');
 
 export const dateOrderOption = (): Option =>

@@ -14,6 +14,7 @@ import { openStore } from '../support/fixtures.ts';
 import { openHome } from '../support/home.ts';
 import { machineEnvironment } from '../support/machine.ts';
 import { csv, purchase } from '../support/purchases.ts';
+import { ulbRow } from '../support/ulb-rows.ts';
 import { replayFailures, saveHistory } from '../workflows/histories.ts';
 import { readWithOthers, scoreInPython } from './readers.ts';
 
@@ -59,6 +60,8 @@ test('`up FILE` ends with gold, a champion and links, and leaves all of it runni
   expect(status.schedules).toMatchObject([
     { id: 'refresh-cards' },
     { id: 'retrain-cards', nextRun: expect.stringContaining('T02:00:00') },
+    { id: 'refresh-ulb' },
+    { id: 'retrain-ulb', nextRun: expect.stringContaining('T02:00:00') },
   ]);
   expect(await succeed('status')).toMatch(/gold.fact_transactions +30,000/);
   expect((await fetch(client.env().TEMPORAL_UI_URL)).status).toBe(200);
@@ -160,6 +163,8 @@ test('`sql` reads, in three formats, and cannot write', async () => {
 });
 
 test('delta-rs and delta_scan read every table with our rows', async () => {
+  await client.load(join(folder, write('ulb.csv', [ulbRow(1), ulbRow(2)])));
+  await client.refresh({ pipeline: 'ulb' });
   const digest = ({
     columns,
   }) => `select count(*)::varchar as rows, coalesce(sum(md5_number_lower(concat_ws('|', ${columns.map(({ name }) => `"${name}"`)}))), 0)::varchar as digest,
@@ -167,7 +172,10 @@ test('delta-rs and delta_scan read every table with our rows', async () => {
   const ours = [];
   for (const table of ALL_TABLES)
     ours.push(Object.values((await client.sql(`with t as (from ${table.name}) ${digest(table)}`))[0]));
-  expect(ours.filter(([rows]) => rows === '0')).toHaveLength(1);
+  expect(ALL_TABLES.filter((_, index) => ours[index][0] === '0').map(({ name }) => name)).toEqual([
+    'bronze.labels',
+    'gold.ulb_predictions',
+  ]);
 
   const reads = ALL_TABLES.map((table) => ({
     url: `s3://lakehouse/${table.name.replace('.', '/')}`,
@@ -311,7 +319,9 @@ test('after the next `up` the pause holds, and the schedule refreshes and scores
   await client.close();
   expect(await json('schedule', 'list')).toMatchObject([
     { when: 'every 3 seconds', paused: false },
-    { paused: true },
+    { id: 'retrain-cards', paused: true },
+    { when: 'every 3 seconds', paused: false },
+    { id: 'retrain-ulb', paused: false },
   ]);
   await expect
     .poll(

@@ -82,14 +82,24 @@ test(
     await succeed('stream', 'pause');
     await expect
       .poll(() => json('stream', 'list'), patiently)
-      .toMatchObject([{ pipeline: 'cards', state: 'paused' }]);
+      .toMatchObject([
+        { pipeline: 'cards', state: 'paused' },
+        { pipeline: 'ulb', state: 'running' },
+      ]);
     await succeed('stream', 'resume');
     kill('kafka');
     await psql(insert(2101, 2200));
     await arrival('p2200');
     await expect
       .poll(() => client.streams.list(), patiently)
-      .toEqual([{ pipeline: 'cards', state: 'running', lag: 0, link: expect.any(String) }]);
+      .toEqual(
+        ['cards', 'ulb'].map((pipeline) => ({
+          pipeline,
+          state: 'running',
+          lag: 0,
+          link: expect.any(String),
+        })),
+      );
     await client.refresh();
 
     const source = await psql(

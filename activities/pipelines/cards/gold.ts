@@ -1,6 +1,7 @@
 import type { ColumnType } from '../../delta/schema.ts';
 import { sqlFile } from '../../lake/sql-file.ts';
-import { columns, type DerivedTable, KEY_HASH, type KeyedTable } from '../../lake/table.ts';
+import { columns, type DerivedTable, KEY_HASH } from '../../lake/table.ts';
+import { predictionsTable } from '../../models/predictions.ts';
 import { MONEY } from './bronze.ts';
 import { DIMENSION_KEYS, silverTransactions } from './silver.ts';
 
@@ -112,20 +113,4 @@ export const factTransactions: DerivedTable = {
   checks: dimensions.map((references) => ({ column: references.key, references })),
 };
 
-export const fraudPredictions: KeyedTable = {
-  name: 'gold.fraud_predictions',
-  grain: 'What the champion of the day decided about a purchase. A rebuild keeps it.',
-  key: 'transaction_key',
-  columns: columns({
-    transaction_key: 'string',
-    fraud_score: 'double',
-    fraud_prediction: 'integer',
-    risk_level: 'string',
-    model_version: 'integer',
-    prediction_time: 'timestamp',
-    scored_by: 'string',
-    [KEY_HASH]: 'long',
-  }),
-  statsColumns: ['fraud_score', 'model_version', 'prediction_time'],
-  checks: [{ holds: 'fraud_score between 0 and 1' }],
-};
+export const fraudPredictions = predictionsTable('gold.fraud_predictions', 'transaction_key');

@@ -1,5 +1,6 @@
 import { sqlFile } from '../../lake/sql-file.ts';
 import { columns, type DerivedTable, KEY_HASH } from '../../lake/table.ts';
+import { resolvingLookups } from '../../loading/resolve-changes.ts';
 import { bronzeLabels, bronzeTransactions, SOURCE_COLUMNS } from './bronze.ts';
 
 /** What sql/row-features.sql adds. */
@@ -27,6 +28,8 @@ export const DIMENSION_KEYS = {
   location_key: 'string',
 } as const;
 
+const lookup = (name: string): string => sqlFile(`sql/silver.${name}.sql`, import.meta.url);
+
 export const silverTransactions: DerivedTable = {
   name: 'silver.transactions',
   grain: 'A purchase as it now stands, with its features.',
@@ -48,13 +51,13 @@ export const silverTransactions: DerivedTable = {
   derivation: {
     kind: 'by-key',
     inputs: [bronzeTransactions, bronzeLabels],
-    // Keys are hashed once per card, merchant and place, not once per purchase.
-    lookups: Object.fromEntries(
-      ['contested', 'resolved', 'customers', 'merchants', 'locations'].map((name) => [
-        name,
-        sqlFile(`sql/silver.${name}.sql`, import.meta.url),
-      ]),
-    ),
+    lookups: {
+      ...resolvingLookups(bronzeTransactions, 'trans_num', lookup('resolved')),
+      // Keys are hashed once per card, merchant and place, not once per purchase.
+      customers: lookup('customers'),
+      merchants: lookup('merchants'),
+      locations: lookup('locations'),
+    },
   },
   checks: [
     {

@@ -50,7 +50,9 @@ export const demo: CommandDefinition = (program, context) =>
             dateOrder,
           });
           terminal.print(`\n${summary}\n${describeLinks(client)}\n`);
-          terminal.print('Figures from simulated purchases flatter: real fraud is much harder to find.');
+          terminal.print(
+            'Figures from simulated or sampled purchases flatter: real fraud is much harder to find.',
+          );
 
           const command = `npx --no -- fraudlake --home ${JSON.stringify(relative('.', settings.home))}`;
           if (!process.stdin.isTTY || !process.stdout.isTTY) {

@@ -4,7 +4,7 @@ import type { DateOrder } from '../../../activities/files/format.ts';
 import { counted, grouped } from '../../../workflows/summaries.ts';
 import type { ScoreReport } from '../../score.ts';
 import type { CommandDefinition } from '../context.ts';
-import { dateOrderOption, jsonOption, pipelineOption, type ReportFlags } from '../options.ts';
+import { dateOrderOption, jsonOption, filePipelineOption, type ReportFlags } from '../options.ts';
 
 function describe({ rows, predictedFrauds, modelVersion, averagePrecision }: ScoreReport): string {
   const scored = `Model version ${modelVersion} scored ${counted(rows, 'row')}, and takes ${grouped(predictedFrauds)} for fraud.`;
@@ -20,7 +20,7 @@ export const score: CommandDefinition = (program, context) =>
     .argument('<file>', 'CSV or Parquet, local or s3://')
     .option('--out <file>', 'write the scores here instead of to stdout')
     .addOption(dateOrderOption())
-    .addOption(pipelineOption())
+    .addOption(filePipelineOption())
     .addOption(jsonOption())
     .action(
       async (

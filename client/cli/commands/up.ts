@@ -5,10 +5,11 @@ import type { CommandDefinition } from '../context.ts';
 import { runDetached, startDetached } from '../detach.ts';
 import { type HostOptions, type StartingHost, withHost } from '../host.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
-import { dateOrderOption } from '../options.ts';
+import { dateOrderOption, filePipelineOption } from '../options.ts';
 
 interface Flags extends HostOptions {
   dateOrder?: DateOrder;
+  pipeline?: string;
   detach?: boolean;
   detachedChild?: boolean;
 }
@@ -21,11 +22,12 @@ export const up: CommandDefinition = (program, context) =>
     )
     .argument('[files...]', 'files, folders or s3:// objects')
     .addOption(dateOrderOption())
+    .addOption(filePipelineOption())
     .option('--detach', 'return once all is ready, and leave it running')
     .option('--listen <address>', 'bind and advertise this address instead of loopback')
     .option('--cdc', 'also run a Postgres with the source table, and Debezium')
     .addOption(new Option('--detached-child').hideHelp())
-    .action(async (files: string[], { dateOrder, detach, detachedChild, ...options }: Flags) => {
+    .action(async (files: string[], { dateOrder, pipeline, detach, detachedChild, ...options }: Flags) => {
       const { terminal } = context;
       const settings = context.settings();
       if (detachedChild) return runDetached(settings, options);
@@ -34,7 +36,7 @@ export const up: CommandDefinition = (program, context) =>
       const finish = (host?: StartingHost): Promise<void> =>
         context.withClient(async (client) => {
           if (files.length > 0)
-            terminal.print(await runMainJob(terminal, client, files, { host, dateOrder }));
+            terminal.print(await runMainJob(terminal, client, files, { host, dateOrder, pipeline }));
           await host?.ready;
           terminal.print(describeLinks(client));
         });

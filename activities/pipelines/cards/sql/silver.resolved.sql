@@ -1,30 +1,6 @@
 -- The current row of each contested purchase that has one.
-with ordered as (
-  select
-    *,
-    row_number() over in_order as change,
-    lag(operation) over in_order as operation_before
-  from bronze.transactions semi join contested using (key_hash)
-  window in_order as (partition by trans_num order by bronze_version, source_rank, source, position)
-),
-
--- A connector that restarts sends events again. A tombstone right behind a delete is only part of that delete.
-first_copies as (
-  select * from ordered
-  qualify case
-    when source_event is null then true
-    when source_event = 'tombstone' then operation_before is distinct from 'd'
-    else row_number() over (partition by trans_num, operation, source_event order by change) = 1
-  end
-),
-
-since_last_delete as (
-  select * from first_copies
-  qualify change > coalesce(max(change) filter (operation = 'd') over (partition by trans_num), 0)
-),
-
 -- A missing label erases none. Nor does a long text that Postgres left out of an update, as it had not changed.
-completed as (
+with completed as (
   select * replace (
     last_value(is_fraud ignore nulls) over whole as is_fraud,
     (last_value(if_sent(merchant, 'merchant', unavailable) ignore nulls) over so_far)[1] as merchant,
@@ -36,12 +12,12 @@ completed as (
     (last_value(if_sent(state, 'state', unavailable) ignore nulls) over so_far)[1] as state,
     (last_value(if_sent(job, 'job', unavailable) ignore nulls) over so_far)[1] as job
   )
-  from since_last_delete
+  from standing_changes
   window
     so_far as (partition by trans_num order by change),
     whole as (partition by trans_num order by change rows between unbounded preceding and unbounded following)
 )
 
 -- The later change wins, except that a rounded row never replaces a whole one.
-select * exclude (change, operation_before) from completed
+select * from completed
 qualify row_number() over (partition by trans_num order by is_rounded(cc_num), change desc) = 1

@@ -1,0 +1,22 @@
+import { columns, KEY_HASH, type KeyedTable } from '../lake/table.ts';
+
+/** The table that a pipeline's scorers write. */
+export function predictionsTable(name: string, key: string): KeyedTable {
+  return {
+    name,
+    grain: 'What the champion of the day decided about a purchase. A rebuild keeps it.',
+    key,
+    columns: columns({
+      [key]: 'string',
+      fraud_score: 'double',
+      fraud_prediction: 'integer',
+      risk_level: 'string',
+      model_version: 'integer',
+      prediction_time: 'timestamp',
+      scored_by: 'string',
+      [KEY_HASH]: 'long',
+    }),
+    statsColumns: ['fraud_score', 'model_version', 'prediction_time'],
+    checks: [{ holds: 'fraud_score between 0 and 1' }],
+  };
+}

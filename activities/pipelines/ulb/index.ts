@@ -1,0 +1,20 @@
+import { sqlFile } from '../../lake/sql-file.ts';
+import type { Pipeline } from '../pipeline.ts';
+import { detector } from './detector.ts';
+import { ulbFiles } from './file-format.ts';
+import { bronzeUlb, KEY, silverUlb } from './tables.ts';
+
+const MACROS = `create macro with_ulb_features(purchases) as table ${sqlFile('sql/row-features.sql', import.meta.url)}`;
+
+export const ulb: Pipeline = {
+  name: 'ulb',
+  intake: { format: ulbFiles, table: bronzeUlb, key: KEY },
+  topic: { name: 'input', partitions: 3 },
+  sideInputs: [],
+  stages: [{ name: 'silver', tables: [silverUlb] }],
+  reconciliations: [],
+  views: [],
+  detector,
+  headline: sqlFile('sql/headline.sql', import.meta.url),
+  prepare: (session) => session.run(MACROS),
+};

@@ -1,0 +1,4 @@
+-- The later change wins, except that a missing label erases none.
+select * replace (last_value("Class" ignore nulls) over (partition by transaction_id order by change) as "Class")
+from standing_changes
+qualify change = max(change) over (partition by transaction_id)

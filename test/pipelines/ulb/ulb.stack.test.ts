@@ -1,0 +1,76 @@
+// In order, on one lake. No other file may train fraud_detection_ulb on the shared MLflow.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { runMainJob } from '../../../client/cli/main-job.ts';
+import { sampleData } from '../../support/fixtures.ts';
+import { purchase, saved } from '../../support/purchases.ts';
+import { ulbRow } from '../../support/ulb-rows.ts';
+import { openCluster } from '../../workflows/cluster.ts';
+
+const { client, run, succeed, json, startWorker, folder } = await openCluster();
+const pipeline = 'ulb';
+const SAMPLE = 'ulb/ulb_492fraud_5000legit.csv';
+const silent = { note() {}, progress() {} };
+
+beforeAll(() => startWorker().then(() => undefined));
+
+test('a public sample goes to a champion and its predictions, with no pipeline named', async (context) => {
+  const summary = await runMainJob(silent, client, [sampleData(context, SAMPLE)], {});
+  expect(summary).toMatch(/5,492 purchases, 492 frauds[^]*Champion +fraud_detection_ulb version 1/);
+  expect((await client.models.champion({ pipeline })).metrics.average_precision).toBeGreaterThan(0.8);
+  expect(
+    await client.sql(`select min("Time") > 86400 as are_later, max("Time") = (select max("Time") from silver.ulb_transactions) as reach_the_end,
+      any_value(scored_by) as scored_by from gold.ulb_predictions join silver.ulb_transactions using (transaction_id)`),
+  ).toEqual([{ are_later: true, reach_the_end: true, scored_by: 'batch' }]);
+});
+
+test('`score` gives the ids and scores that the refresh stored', async (context) => {
+  expect(await json('score', sampleData(context, SAMPLE), '--out', 'scores.csv')).toMatchObject({
+    rows: 5492,
+  });
+  const lines = readFileSync(join(folder, 'scores.csv'), 'utf8').split('\n');
+  const scores = new Map(lines.map((line) => line.split(',')).map(([id, score]) => [id, Number(score)]));
+  const stored = await client.sql('select transaction_id, fraud_score from gold.ulb_predictions');
+  expect(stored.length).toBeGreaterThan(1000);
+  expect(stored.filter((row) => scores.get(row.transaction_id) !== Number(row.fraud_score))).toEqual([]);
+});
+
+test('both models face the gate, and neither fits another pipeline', async (context) => {
+  sampleData(context, SAMPLE);
+  const retrained = await client.retrain({ pipeline });
+  expect(retrained).toMatchObject({
+    outcome: 'challenger',
+    runs: [{ name: 'lightgbm' }, { name: 'random_forest' }],
+  });
+  await client.models.export(join(folder, 'model'), { pipeline });
+  await expect(client.models.import(join(folder, 'model'))).rejects.toThrow('needs V1');
+});
+
+test('labels added to a file reach its purchases, and a copy without them erases none', async () => {
+  const rows = (Class) => [ulbRow(200_000, { Class }), ulbRow(200_000, { Class })];
+  const state = async () => {
+    await succeed('refresh', '--pipeline', pipeline);
+    return client.sql('select is_fraud, is_labelled from silver.ulb_transactions where "Time" = 200000');
+  };
+  expect(await run(['load', saved(rows(''))])).toMatchObject({
+    stdout: expect.stringContaining('2 new'),
+    stderr: expect.stringContaining('--pipeline ulb'),
+  });
+  expect(await state()).toEqual(Array(2).fill({ is_fraud: 0, is_labelled: 0 }));
+  expect(await client.load([saved(rows(1)), saved(rows('NA'))])).toMatchObject({ added: 0, superseded: 4 });
+  expect(await state()).toEqual(Array(2).fill({ is_fraud: 1, is_labelled: 1 }));
+});
+
+test('files of mixed or unknown kinds are refused by name', async () => {
+  const [cards, anonymous] = [saved([purchase()]), saved([ulbRow(1)])];
+  await expect(client.load([cards, anonymous])).rejects.toThrow(
+    `${cards} holds card purchases, and ${anonymous} holds anonymised ULB purchases.`,
+  );
+  await expect(client.load([anonymous, saved('a,b\n1,2\n')])).rejects.toThrow(
+    'lacks the columns trans_date_trans_time, cc_num, amt, trans_num',
+  );
+  const short = saved(readFileSync(anonymous, 'utf8').replace('V28', 'W28'));
+  await expect(client.load(short)).rejects.toThrow('ULB purchases: its header lacks the columns V28.');
+  await expect(client.load(cards, { pipeline })).rejects.toThrow('lacks the columns Time, V1');
+});
