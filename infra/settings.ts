@@ -189,10 +189,28 @@ export const settingsSchema = z.object({
     description: 'The topic with card purchases.',
     defaultText: '`postgres.public.transactions`',
   }),
+  cardPredictionsTopic: setting(topicName().optional(), {
+    env: 'FRAUDLAKE_CARD_PREDICTIONS_TOPIC',
+    yaml: 'pipelines.cards.predictions_topic',
+    description: 'The topic for the score of each new purchase.',
+    defaultText: '`fraud_predictions`',
+  }),
   cardAlertsTopic: setting(topicName().default('card_alerts'), {
     env: 'FRAUDLAKE_CARD_ALERTS_TOPIC',
     yaml: 'pipelines.cards.alerts_topic',
     description: 'The topic for purchases that the champion takes for fraud.',
+  }),
+  ulbTopic: setting(topicName().optional(), {
+    env: 'FRAUDLAKE_ULB_TOPIC',
+    yaml: 'pipelines.ulb.topic',
+    description: 'The topic with anonymised purchases.',
+    defaultText: '`input`',
+  }),
+  ulbPredictionsTopic: setting(topicName().optional(), {
+    env: 'FRAUDLAKE_ULB_PREDICTIONS_TOPIC',
+    yaml: 'pipelines.ulb.predictions_topic',
+    description: 'The topic for their scores.',
+    defaultText: '`output`',
   }),
   deadLetterTopic: setting(topicName().default('dead_letter_topic'), {
     env: 'FRAUDLAKE_DEAD_LETTER_TOPIC',
@@ -237,6 +255,11 @@ export const settingsSchema = z.object({
     env: 'FRAUDLAKE_MEMORY_MB',
     yaml: 'worker.memory_mb',
     description: "DuckDB's memory in a worker. Work beyond it spills to disk.",
+  }),
+  historyRows: setting(wholeNumber(1).default(2_000_000), {
+    env: 'FRAUDLAKE_HISTORY_ROWS',
+    yaml: 'worker.history_rows',
+    description: 'The most earlier purchases that a [live scorer](scoring.md#history) holds in memory.',
   }),
   threads: setting(wholeNumber(1).optional(), {
     env: 'FRAUDLAKE_THREADS',

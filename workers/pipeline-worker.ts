@@ -10,6 +10,7 @@ import { resolveEndpoints } from '../infra/endpoints.ts';
 import { modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectClient, connectionOptions } from '../infra/temporal/connection.ts';
+import { topicsOf } from '../infra/topics.ts';
 import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
 
@@ -56,7 +57,8 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         cardSecret,
         streams: {
           kafka,
-          topics: { cards: settings.cardsTopic },
+          topicsOf: (pipeline) => topicsOf(settings, pipeline),
+          historyRows: settings.historyRows,
           deadLetterTopic: settings.deadLetterTopic,
           defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
         },

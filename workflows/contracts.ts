@@ -1,5 +1,6 @@
 import type { LoadCounts } from '../activities/loading/commit-load.ts';
 import type { DateOrder } from '../activities/files/format.ts';
+import type { ScorerProgress } from '../activities/live/scorer.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
@@ -83,8 +84,13 @@ export interface RetrainInput {
 
 export type RetrainResult = Summarised & ({ outcome: 'skipped' } | (Verdict & { runs: ModelRun[] }));
 
-/** `progress` is how the reader reports to its workflow. */
-export const STREAM_SIGNALS = { pause: 'pause', resume: 'resume', progress: 'progress' } as const;
+/** The reader reports to its workflow with `progress`, and the scorer with `scoring`. */
+export const STREAM_SIGNALS = {
+  pause: 'pause',
+  resume: 'resume',
+  progress: 'progress',
+  scoring: 'scoring',
+} as const;
 
 export interface StreamProgress {
   /** Messages in the topic that are not in the lake yet, when last measured. */
@@ -93,8 +99,11 @@ export interface StreamProgress {
   problem?: string;
 }
 
+export type ScorerStatus = Omit<ScorerProgress, 'lag'> & { lag?: number };
+
 export interface StreamStatus extends StreamProgress {
   state: 'running' | 'paused' | 'stopped';
+  scorer?: ScorerStatus;
 }
 
 export interface StreamInput {

@@ -10,6 +10,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import {
+  type ScorerStatus,
   STATUS_QUERY,
   STREAM_SIGNALS,
   type StreamInput,
@@ -20,17 +21,23 @@ import { brief, endless } from './policies.ts';
 
 const historyIsLong = (): boolean => workflowInfo().continueAsNewSuggested;
 
-/** Reads until told to stop, and returns once the reader has ended. */
-async function readUntil(pipeline: string, shouldStop: () => boolean): Promise<void> {
+/** Reads and scores until told to stop or until either fails for good, and returns once both have ended. */
+async function flowUntil(pipeline: string, shouldStop: () => boolean): Promise<void> {
   const scope = new CancellationScope();
-  const reading = scope.run(() => endless('Kafka to bronze').readStream({ pipeline }));
-  await Promise.race([reading, condition(shouldStop)]);
-  scope.cancel();
-  // A reader whose worker has died cannot confirm, and times out instead.
-  await reading.catch(() => undefined);
+  const flows = [
+    scope.run(() => endless('Kafka to bronze').readStream({ pipeline })),
+    scope.run(() => endless('score live').scoreStream({ pipeline })),
+  ];
+  try {
+    await Promise.race([...flows, condition(shouldStop)]);
+  } finally {
+    scope.cancel();
+    // One whose worker has died cannot confirm, and times out instead.
+    await Promise.allSettled(flows);
+  }
 }
 
-/** Keeps a pipeline's topic flowing into bronze. Rows and offsets stay in the lake; this holds only the switch. */
+/** Keeps a pipeline's topic flowing into bronze, and scored. Rows and offsets stay in the lake; this holds only the switch. */
 export async function stream({
   pipeline,
   status = { state: 'running' },
@@ -38,7 +45,10 @@ export async function stream({
 }: StreamInput): Promise<never> {
   setHandler(defineQuery<StreamStatus>(STATUS_QUERY), () => status);
   setHandler(defineSignal<[StreamProgress]>(STREAM_SIGNALS.progress), ({ lag = status.lag, problem }) => {
-    status = { state: status.state, lag, problem };
+    status = { ...status, lag, problem };
+  });
+  setHandler(defineSignal<[ScorerStatus]>(STREAM_SIGNALS.scoring), (scorer) => {
+    if (status.state === 'running') status = { ...status, scorer };
   });
   setHandler(defineSignal(STREAM_SIGNALS.pause), () => {
     status = { state: 'paused' };
@@ -56,7 +66,7 @@ export async function stream({
     try {
       if (acceptLoss) await brief('skip lost offsets').skipLostOffsets({ pipeline });
       acceptLoss = false;
-      await readUntil(pipeline, () => !isRunning() || historyIsLong());
+      await flowUntil(pipeline, () => !isRunning() || historyIsLong());
     } catch (error) {
       if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
       // What waiting can mend is retried for ever, so this needs a person.

@@ -1,79 +1,95 @@
-import { Context, getClient } from '@temporalio/activity';
-import { STREAM_SIGNALS, type StreamProgress } from '../../workflows/contracts.ts';
+import { type ScorerStatus, STREAM_SIGNALS, type StreamProgress } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
+import { Scorer } from '../live/scorer.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
 import { Broker } from '../stream/broker.ts';
 import { runStream, skipLostOffsets } from '../stream/runner.ts';
 import type { Stream } from '../stream/stream.ts';
 import { toFailure } from './failures.ts';
+import { progressReporter } from './progress.ts';
 import type { Activity, Workbench } from './workbench.ts';
 
+/** The first two end only by failing or by being cancelled. */
 export interface StreamActivities {
-  /** Ends only by failing or by being cancelled. */
-  readStream: Activity<unknown, never>;
+  readStream: Activity<unknown, void>;
+  scoreStream: Activity<unknown, void>;
   skipLostOffsets: Activity<unknown, void>;
 }
 
-/** Tells the workflow, which answers the queries, whenever there is something new to say. */
-function progressReporter(): (progress: StreamProgress) => Promise<void> {
-  const workflow = getClient().workflow.getHandle(Context.current().info.workflowExecution!.workflowId);
-  let said = '';
-  return async (progress) => {
-    if (said === JSON.stringify(progress)) return;
-    // Rows keep flowing while Temporal is away, and the next report makes up for this one.
-    await workflow.signal(STREAM_SIGNALS.progress, progress).then(
-      () => (said = JSON.stringify(progress)),
-      () => undefined,
-    );
-  };
+/** How long a cancelled stream has to commit what it has announced. */
+const LAST_COMMIT_MS = 3_000;
+
+function afterGrace(signal: AbortSignal): AbortSignal {
+  const late = new AbortController();
+  signal.addEventListener('abort', () => setTimeout(() => late.abort(signal.reason), LAST_COMMIT_MS).unref());
+  return late.signal;
 }
 
 export function streamActivities(bench: Workbench): StreamActivities {
-  const { lake, streams } = bench.dependencies;
+  const { lake, streams, tools } = bench.dependencies;
+  const { kafka, topicsOf, historyRows, ...options } = streams;
 
-  async function withStream<Result>(
+  async function withStream(
     pipeline: Pipeline,
     signal: AbortSignal,
-    use: (stream: Stream) => Promise<Result>,
-  ): Promise<Result> {
-    const { kafka, topics, ...options } = streams;
+    use: (stream: Stream) => Promise<void>,
+  ): Promise<void> {
     if (!kafka)
       throw new FraudlakeError(
         'This worker has no Kafka. Set KAFKA_BROKERS, or install Maven for a local one.',
       );
     const broker = new Broker(kafka);
-    const topic = { ...pipeline.topic, name: topics[pipeline.name] ?? pipeline.topic.name };
-    try {
-      // Live rows do not queue behind a rebuild for a session.
-      return await use({
-        ...options,
-        topic,
-        intake: pipeline.intake,
-        broker,
-        lake,
-        inSession: (work) => lake.engine.session(work, signal),
-      });
-    } finally {
-      await broker.close();
-    }
+    const topic = { ...pipeline.topic, name: topicsOf(pipeline).input };
+    const sessionEnd = afterGrace(signal);
+    // Live rows do not queue behind a rebuild for a session.
+    const inSession: Stream['inSession'] = (work) =>
+      lake.engine.session(async (session) => {
+        await pipeline.prepare(session);
+        return work(session);
+      }, sessionEnd);
+    await use({ ...options, topic, intake: pipeline.intake, broker, lake, inSession }).finally(() =>
+      broker.close(),
+    );
   }
 
   return {
     readStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
-      const report = progressReporter();
+      const report = progressReporter<StreamProgress>(STREAM_SIGNALS.progress);
       const onLag = (lag: number): Promise<void> => {
         onProgress(`${lag} messages behind`);
         return report({ lag });
       };
       try {
-        return await withStream(pipeline, signal, (stream) => runStream(stream, signal, onLag));
+        await withStream(pipeline, signal, (stream) => runStream(stream, signal, onLag));
       } catch (error) {
         if (!signal.aborted) await report({ problem: toFailure(error).message });
         throw error;
       }
     }),
+
+    scoreStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
+      const report = progressReporter<ScorerStatus>(STREAM_SIGNALS.scoring);
+      const { detector } = pipeline;
+      try {
+        await withStream(pipeline, signal, (stream) =>
+          new Scorer({ ...stream, detector, historyRows, outputs: topicsOf(pipeline) }, tools.registry).run(
+            signal,
+            (progress) => {
+              onProgress(`${progress.mode}, ${progress.lag} messages behind`);
+              return report(progress);
+            },
+          ),
+        );
+      } catch (cause) {
+        const { message } = toFailure(cause);
+        if (!signal.aborted) await report({ mode: 'waiting', problem: message });
+        // Always retried: what is wrong with scoring must not keep rows out of the lake.
+        throw new FraudlakeError(message, { cause });
+      }
+    }),
+
     skipLostOffsets: bench.activity((_, { pipeline, signal }) =>
-      withStream(pipeline, signal, skipLostOffsets),
+      withStream(pipeline, signal, (stream) => skipLostOffsets(stream, [pipeline.detector.predictions])),
     ),
   };
 }

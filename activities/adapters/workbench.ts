@@ -4,7 +4,7 @@ import { claimLake } from '../lake/identity.ts';
 import type { Lake } from '../lake/lake.ts';
 import type { MlflowClient } from '../mlflow/client.ts';
 import type { ModelTools } from '../models/served-model.ts';
-import type { Pipeline } from '../pipelines/pipeline.ts';
+import type { Pipeline, Topics } from '../pipelines/pipeline.ts';
 import { pipelineNamed } from '../pipelines/index.ts';
 import type { KafkaSettings } from '../stream/broker.ts';
 import type { Stream } from '../stream/stream.ts';
@@ -17,8 +17,8 @@ export interface Dependencies {
   cardSecret: string;
   streams: Pick<Stream, 'deadLetterTopic' | 'defaults'> & {
     kafka?: KafkaSettings;
-    /** By pipeline, the topics that are not its usual one. */
-    topics: Record<string, string | undefined>;
+    topicsOf: (pipeline: Pipeline) => Topics;
+    historyRows: number;
   };
 }
 

@@ -1,10 +1,6 @@
-// Moves columns of numbers between DuckDB and typed arrays, a chunk at a time, so the event loop keeps turning.
-import { setImmediate } from 'node:timers/promises';
-import { DOUBLE, DuckDBDataChunk } from '@duckdb/node-api';
+// Moves columns of numbers from DuckDB to typed arrays, a chunk at a time, so the event loop keeps turning.
 import type { Session } from './session.ts';
 import { identifier } from './sql-text.ts';
-
-const CHUNK_ROWS = 2048;
 
 /** Yields each chunk of a query's rows as one array per column. NULL becomes NaN. */
 export async function* numberChunks(session: Session, query: string): AsyncGenerator<Float64Array[]> {
@@ -45,26 +41,4 @@ export async function numberColumns<Name extends string>(
     Name,
     Float64Array
   >;
-}
-
-/** Appends `values` to a table of two DOUBLE columns: a row number, counted from `firstRow`, and the value. */
-export async function appendNumbered(
-  session: Session,
-  table: string,
-  values: Float64Array,
-  firstRow: number,
-): Promise<void> {
-  const { catalog } = await session.row<{ catalog: string }>('select current_database() as catalog');
-  const appender = await session.connection.createAppender(table, 'main', catalog);
-  try {
-    for (let from = 0; from < values.length; from += CHUNK_ROWS) {
-      const slice = [...values.subarray(from, from + CHUNK_ROWS)];
-      const chunk = DuckDBDataChunk.create([DOUBLE, DOUBLE], slice.length);
-      chunk.setColumns([slice.map((_, index) => firstRow + from + index), slice]);
-      appender.appendDataChunk(chunk);
-      await setImmediate();
-    }
-  } finally {
-    appender.closeSync();
-  }
 }

@@ -34,6 +34,8 @@ export const CHANGE_COLUMNS = {
   day: 'integer',
 } as const satisfies Record<string, ColumnType>;
 
+export const CHANGE_ORDER = 'bronze_version, source_rank, source, position';
+
 /** The SQL of those change columns that files and streams fill alike. */
 export function arrivalColumns({ key }: Intake, bronzeVersion: number, now: Date): string {
   return `${bronzeVersion} as bronze_version, ${keyHashOf(identifier(key))} as ${KEY_HASH},

@@ -22,8 +22,8 @@ export interface TrainOptions extends RunOptions {
 const REPRODUCIBLE = { deterministic: 'true', force_col_wise: 'true', verbosity: -1 };
 
 /** A slice takes about a tenth of a second, which bounds the wait of a cancellation or of another caller. */
-const SCORES = { predictType: 0, sliceRows: 8_192 };
-const CONTRIBUTIONS = { predictType: 3, sliceRows: 64 };
+const SLICE_ROWS = 8_192;
+const PLAIN_SCORES = 0;
 const ALL_TREES = [0, -1];
 
 export class LightGbm {
@@ -107,17 +107,26 @@ export class Booster {
   }
 
   /** One score a row. The matrix may hold more features than the model's, in any order. */
-  predict(matrix: Matrix, options: RunOptions = {}): Promise<Float64Array> {
-    return this.evaluate(matrix, SCORES, 1, options);
-  }
-
-  /**
-   * For each row, the SHAP value of each of `features` and then the base value. They add up to the score's
-   * log-odds, or for a forest to the score. A row costs a hundred times as much as its score.
-   */
-  async contributions(matrix: Matrix, options: RunOptions = {}): Promise<Float64Array> {
-    const sums = await this.evaluate(matrix, CONTRIBUTIONS, this.features.length + 1, options);
-    return sums.map((sum) => sum / this.header.divisor);
+  async predict(
+    matrix: Matrix,
+    { threads = availableParallelism(), signal }: RunOptions = {},
+  ): Promise<Float64Array> {
+    checkShape(matrix);
+    const output = new Float64Array(matrix.rows);
+    for (let from = 0; from < matrix.rows; from += SLICE_ROWS) {
+      const slice = sliceRows(matrix, from, Math.min(from + SLICE_ROWS, matrix.rows));
+      const { values, rows, features } = await select(slice, this.features);
+      signal?.throwIfAborted();
+      if (this.handle === undefined) throw new Error('The booster is closed.');
+      const data = [values, FLOAT32, rows, features.length, ROW_MAJOR];
+      const results = [new BigInt64Array(1), output.subarray(from)];
+      await this.native.call(
+        'BoosterPredictForMat',
+        [this.handle, ...data, PLAIN_SCORES, ...ALL_TREES, 'verbosity=-1', ...results],
+        threads,
+      );
+    }
+    return output;
   }
 
   close(): void {
@@ -125,30 +134,6 @@ export class Booster {
     // Calls run in order, so one in flight ends first. Nobody could act on a failure to free.
     this.native.call('BoosterFree', [this.handle]).catch(() => undefined);
     this.handle = undefined;
-  }
-
-  private async evaluate(
-    matrix: Matrix,
-    kind: typeof SCORES,
-    outputsPerRow: number,
-    { threads = availableParallelism(), signal }: RunOptions,
-  ): Promise<Float64Array> {
-    checkShape(matrix);
-    const output = new Float64Array(matrix.rows * outputsPerRow);
-    for (let from = 0; from < matrix.rows; from += kind.sliceRows) {
-      const slice = sliceRows(matrix, from, Math.min(from + kind.sliceRows, matrix.rows));
-      const { values, rows, features } = await select(slice, this.features);
-      signal?.throwIfAborted();
-      if (this.handle === undefined) throw new Error('The booster is closed.');
-      const data = [values, FLOAT32, rows, features.length, ROW_MAJOR];
-      const results = [new BigInt64Array(1), output.subarray(from * outputsPerRow)];
-      await this.native.call(
-        'BoosterPredictForMat',
-        [this.handle, ...data, kind.predictType, ...ALL_TREES, 'verbosity=-1', ...results],
-        threads,
-      );
-    }
-    return output;
   }
 }
 

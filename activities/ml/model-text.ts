@@ -17,6 +17,7 @@ export interface ModelHeader {
   features: string[];
   /** What the sum over the trees is divided by: their number in a forest, else 1. */
   divisor: number;
+  objective: string;
 }
 
 export function readHeader(modelText: string): ModelHeader {
@@ -27,7 +28,18 @@ export function readHeader(modelText: string): ModelHeader {
   return {
     features: field(header, 'feature_names'),
     divisor: /^average_output$/m.test(header) ? trees.length : 1,
+    objective: field(header, 'objective').join(' '),
   };
+}
+
+/** The numbers of one tree, by key. */
+export type TreeFields = (key: string) => number[];
+
+export function readTrees(modelText: string): TreeFields[] {
+  return parse(modelText).trees.map((tree) => {
+    const parsed: Partial<Record<string, number[]>> = {};
+    return (key) => (parsed[key] ??= field(tree, key).map((text) => Number(text.replace('inf', 'Infinity'))));
+  });
 }
 
 /**

@@ -2,6 +2,7 @@ import type { Session } from '../engine/session.ts';
 import type { KeyedTable } from '../lake/table.ts';
 import type { Matrix } from '../ml/matrix.ts';
 import type { ModelRecipe } from '../ml/train.ts';
+import type { Live } from './live.ts';
 
 /** For each categorical feature, its values; a value's index is its code. */
 export type Categories = Record<string, string[]>;
@@ -32,4 +33,5 @@ export interface Detector {
   features: (session: Session, request: FeatureRequest) => Promise<Matrix>;
   /** A SELECT of the source's columns that features need, from typed rows of a file. */
   fromInput: (relation: string) => string;
+  live: Live;
 }

@@ -3,10 +3,11 @@ import { identifier } from '../engine/sql-text.ts';
 import { ServerDownError } from '../errors.ts';
 import { changedRows, hasNews, incrementOf, markersOf } from '../lake/increments.ts';
 import { type Lake, rowsOf } from '../lake/lake.ts';
-import { among, filesHolding, merge } from '../lake/merge.ts';
+import { among, filesHolding } from '../lake/merge.ts';
 import { KEY_HASH, type Versions } from '../lake/table.ts';
 import { CHAMPION, type ModelVersion } from '../mlflow/registry.ts';
 import type { Detector } from './detector.ts';
+import { recordPredictions } from './record-predictions.ts';
 import { scoreRows } from './score-rows.ts';
 import { type ModelTools, withModel } from './served-model.ts';
 import { millisOf, rowsDuring } from './source-rows.ts';
@@ -51,12 +52,20 @@ async function scoreWith(
   const scored = await withModel(tools, champion, (model) =>
     scoreRows(session, detector, model, { rows, history, carry: [source.key, KEY_HASH], onProgress }),
   );
-  const { rowsWritten } = await merge(session, lake, base, {
-    rows: `select * rename (${identifier(source.key)} as ${identifier(predictions.key)}),
-      now() as prediction_time, 'batch' as scored_by from (${scored})`,
-    replacing: 'none',
-    txns: { ...markersOf([increment]), [SCORED_AFTER]: trainedThrough },
-  });
+  const { rowsWritten } = await recordPredictions(
+    session,
+    lake,
+    { ...base, table: predictions },
+    {
+      rows: await session.store(
+        'batch',
+        `select * rename (${identifier(source.key)} as ${identifier(predictions.key)}),
+        now() as prediction_time, 'batch' as scored_by from (${scored})`,
+      ),
+      scoredBy: 'batch',
+      txns: { ...markersOf([increment]), [SCORED_AFTER]: trainedThrough },
+    },
+  );
   return rowsWritten;
 }
 

@@ -1,4 +1,4 @@
-import { appendNumbered } from '../engine/numbers.ts';
+import { appendRows } from '../engine/append-rows.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import type { Detector, FeatureRequest } from './detector.ts';
@@ -43,12 +43,8 @@ export async function scoreRows(
       history: scoring.history,
       categories: card.categories,
     });
-    await appendNumbered(
-      session,
-      scores,
-      await booster.predict(matrix, { threads, signal: session.signal }),
-      first,
-    );
+    const predicted = await booster.predict(matrix, { threads, signal: session.signal });
+    await appendRows(session, scores, predicted.length, (index) => [first + index, predicted[index]!]);
   }
 
   const threshold = `'${card.threshold}'::double`;

@@ -25,6 +25,12 @@ export interface Pipeline {
   prepare: (session: Session, cardSecret?: string) => Promise<void>;
 }
 
+export interface Topics {
+  input: string;
+  predictions: string;
+  alerts?: string;
+}
+
 export const derivedTablesOf = ({ stages }: Pipeline): DerivedTable[] =>
   stages.flatMap(({ tables }) => tables);
 

@@ -25,7 +25,11 @@ function idInKey(key: string): string {
 const orPosition = (key: string): string =>
   `coalesce(${identifier(key)}, _partition || '-' || _offset) as ${identifier(key)}`;
 
-function decodeWith(
+/** A SELECT of what `events.sql` makes of a SELECT of messages. */
+export const eventsOf = (messages: string): string => `with messages as (${messages}) from (${EVENTS})`;
+
+/** A SELECT of the events that have this schema beside them, as `decodeBatch` stores them. */
+export function decodeWith(
   events: string,
   schema: string | null,
   { format, table, key }: Intake,
@@ -86,10 +90,7 @@ export async function decodeBatch(
   intake: Intake,
   defaults: WireDefaults,
 ): Promise<string> {
-  const events = await session.store(
-    'events',
-    `with messages as (${await batch.source(session)}) from (${EVENTS})`,
-  );
+  const events = await session.store('events', eventsOf(await batch.source(session)));
   // A topic's schema changes only with its table, so a batch has one or two.
   const [first = null, ...others] = (
     await session.rows<{ _schema: string | null }>(`select distinct _schema from ${events}`)

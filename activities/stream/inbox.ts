@@ -2,9 +2,8 @@ import { EventEmitter, once } from 'node:events';
 import type { Offsets } from './broker.ts';
 import type { Fetched } from './read-topic.ts';
 import { MessageBatch } from './message-batch.ts';
+import { hasReached } from './offsets.ts';
 
-/** Leaves two of the five seconds in which a message is to be in the lake for the commit itself. */
-const LINGER_MS = 3_000;
 const FULL_BYTES = 48 * 1024 * 1024;
 
 /** Collects one batch while the one before is being committed, and holds the reader back when it is full. */
@@ -12,17 +11,24 @@ export class Inbox {
   private batch = new MessageBatch();
   private timer?: NodeJS.Timeout;
   private isDue = false;
+  private readonly unfinished = new Set<number>();
   private readonly events = new EventEmitter();
 
   /** `positions` is where reading has got to. It moves with every fetch. */
   constructor(
     readonly positions: Offsets,
+    private readonly lingerMs: number,
     private readonly signal: AbortSignal,
   ) {
     signal.addEventListener('abort', () => clearTimeout(this.timer));
   }
 
-  async put({ partition, messages, next }: Fetched): Promise<void> {
+  /** Whether some partition had more than its last fetch brought. */
+  get isBehind(): boolean {
+    return this.unfinished.size > 0;
+  }
+
+  async put({ partition, messages, next, end }: Fetched): Promise<void> {
     this.signal.throwIfAborted();
     const position = this.positions.get(partition) ?? 0;
     if (next <= position) return;
@@ -32,15 +38,32 @@ export class Inbox {
       messages.filter(({ offset }) => Number(offset) >= position),
     );
     this.positions.set(partition, next);
-    this.timer ??= setTimeout(() => this.fallDue(), LINGER_MS);
+    this.timer ??= setTimeout(() => this.fallDue(), this.lingerMs);
+    if (next < end) this.unfinished.add(partition);
+    else this.unfinished.delete(partition);
+    this.events.emit('put');
     if (this.batch.bytes < FULL_BYTES) return;
     this.fallDue();
     await once(this.events, 'taken', { signal: this.signal });
   }
 
   /** Waits until a batch is full or old enough. */
-  async take(): Promise<{ batch: MessageBatch; offsets: Offsets }> {
+  async due(): Promise<void> {
+    this.signal.throwIfAborted();
     if (!this.isDue) await once(this.events, 'due', { signal: this.signal });
+  }
+
+  /** Waits until the batch holds everything up to `offsets`. False if it is full before that. */
+  async reach(offsets: Offsets): Promise<boolean> {
+    while (!hasReached(this.positions, offsets)) {
+      if (this.batch.bytes >= FULL_BYTES) return false;
+      await once(this.events, 'put', { signal: this.signal });
+    }
+    return true;
+  }
+
+  async take(): Promise<{ batch: MessageBatch; offsets: Offsets }> {
+    await this.due();
     const taken = { batch: this.batch, offsets: new Map(this.positions) };
     clearTimeout(this.timer);
     [this.batch, this.timer, this.isDue] = [new MessageBatch(), undefined, false];

@@ -30,6 +30,11 @@ function prepared(value: Buffer): [string, Buffer] {
   return ['', isOneLine(value) ? value : Buffer.from(onOneLine(value))];
 }
 
+/** The SELECT that `source` gives, of a batch's `text()` as the parameter $1. */
+export const MESSAGES_IN_PARAMETER = `select part[1]::int as _partition, part[2]::bigint as _offset,
+    nullif(part[3], '') as _fault, nullif(part[4], '') as _key, nullif(part[5], '') as _value
+  from (select string_split(unnest(string_split($1::varchar, chr(10))), chr(31)) as part)`;
+
 /** Messages on their way to DuckDB, as lines of one file. JavaScript never parses them, so no digit is lost. */
 export class MessageBatch {
   messages = 0;
@@ -47,6 +52,10 @@ export class MessageBatch {
     this.blocks.push(block);
     this.messages += messages.length;
     this.bytes += block.length;
+  }
+
+  text(): string {
+    return Buffer.concat(this.blocks, this.bytes - LINE_END.length).toString();
   }
 
   /** A SELECT of `_partition`, `_offset`, `_fault`, `_key` and `_value`, which is NULL for a tombstone. */

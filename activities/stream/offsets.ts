@@ -17,6 +17,17 @@ export function offsetsIn({ txns }: Snapshot, topic: string): Offsets {
   return new Map(markers.map(([marker, next]) => [Number(marker.slice(prefix.length)), next]));
 }
 
+export const offsetMarkers = (topic: string, offsets: Offsets): Record<string, number> =>
+  Object.fromEntries(
+    [...offsets].map(([partition, next]) => [sourcePrefix(topic) + String(partition), next]),
+  );
+
+export const endsOf = (watermarks: readonly Watermarks[]): Offsets =>
+  new Map(watermarks.map(({ partition, high }) => [partition, high]));
+
+export const hasReached = (offsets: Offsets, goal: Offsets): boolean =>
+  [...goal].every(([partition, next]) => (offsets.get(partition) ?? 0) >= next);
+
 /** Appends files with the offsets behind them. Throws CommitConflictError if anyone has moved one of those since `base`. */
 export async function commitOffsets(
   lake: Lake,
@@ -29,15 +40,12 @@ export async function commitOffsets(
   }: { topic: string; offsets: Offsets; add?: DataFile[]; signal?: AbortSignal },
 ): Promise<TableState> {
   const { table } = base;
-  const txns = Object.fromEntries(
-    [...offsets].map(([partition, next]) => [sourcePrefix(topic) + String(partition), next]),
-  );
   const request = {
     base: base.snapshot,
     layout: table,
     operation: 'STREAMING UPDATE',
     add,
-    txns,
+    txns: offsetMarkers(topic, offsets),
     blindAppend: true,
     signal,
   };

@@ -12,6 +12,8 @@ export interface Fetched {
   partition: number;
   messages: readonly Message[];
   next: number;
+  /** The partition's end at the time of the fetch, with any open transactions. */
+  end: number;
 }
 
 interface Reading {
@@ -30,6 +32,7 @@ export async function readTopic(kafka: Kafka, { topic, positions, take, signal }
     groupId: `fraudlake-${randomUUID()}`,
     allowAutoTopicCreation: false,
     maxBytesPerPartition: 4 * 1024 * 1024,
+    maxBytes: 48 * 1024 * 1024,
     maxWaitTimeInMs: 1_000,
     retry: {
       retries: 8,
@@ -51,9 +54,13 @@ export async function readTopic(kafka: Kafka, { topic, positions, take, signal }
       for (const [partition, offset] of positions)
         consumer.seek({ topic, partition, offset: String(offset) });
     });
-    consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload: { partition, batchSize, lastOffset } }) => {
-      if (batchSize === 0) void inTurn({ partition, messages: [], next: Number(lastOffset) + 1 });
-    });
+    consumer.on(
+      consumer.events.END_BATCH_PROCESS,
+      ({ payload: { partition, batchSize, lastOffset, highWatermark } }) => {
+        if (batchSize === 0)
+          void inTurn({ partition, messages: [], next: Number(lastOffset) + 1, end: Number(highWatermark) });
+      },
+    );
     const start = async (): Promise<void> => {
       await consumer.connect();
       await consumer.subscribe({ topics: [topic], fromBeginning: true });
@@ -68,6 +75,7 @@ export async function readTopic(kafka: Kafka, { topic, positions, take, signal }
             partition: batch.partition,
             messages: batch.messages,
             next: Number(batch.lastOffset()) + 1,
+            end: Number(batch.highWatermark),
           });
           clearInterval(beating);
           fetch.resolveOffset(batch.lastOffset());

@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { quarantine } from '../loading/bronze.ts';
 import type { TableState } from '../lake/lake.ts';
+import type { Table } from '../lake/table.ts';
 import type { Offsets } from './broker.ts';
-import type { Fetched } from './read-topic.ts';
 import { commitBatch } from './commit-batch.ts';
-import { Inbox } from './inbox.ts';
+import { consume } from './consume.ts';
+import type { Inbox } from './inbox.ts';
 import { assertInRange, commitOffsets, lagOf, offsetsIn, outOfRange } from './offsets.ts';
 import type { Stream } from './stream.ts';
 
+/** Leaves two of the five seconds in which a message is to be in the lake for the commit itself. */
+const LINGER_MS = 3_000;
 const WATCH_MS = 3_000;
 
 /** Records where new partitions begin. From then on, a message that retention takes unread is noticed. */
@@ -31,32 +34,16 @@ export async function runStream(
   stream: Stream,
   signal: AbortSignal,
   onLag: (messages: number) => Promise<void>,
-): Promise<never> {
+): Promise<void> {
   const { broker, topic } = stream;
   let bronze = await begin(stream);
-  const failed = new AbortController();
-  const running = AbortSignal.any([signal, failed.signal]);
-  const inbox = new Inbox(offsetsIn(bronze.snapshot, topic.name), running);
-
-  const receive = async (fetched: Fetched): Promise<void> => {
-    // kafkajs jumps over lost offsets without a word. Transactions and compaction leave gaps too, which are no loss.
-    const position = inbox.positions.get(fetched.partition);
-    if (position !== undefined && Number(fetched.messages[0]?.offset) !== position) {
-      assertInRange(
-        topic.name,
-        await broker.watermarks(topic.name),
-        new Map([[fetched.partition, position]]),
-      );
-    }
-    await inbox.put(fetched);
-  };
-  const commit = async (): Promise<never> => {
+  const commit = async (inbox: Inbox): Promise<never> => {
     for (;;) {
       const { batch, offsets } = await inbox.take();
       bronze = await commitBatch(stream, bronze, batch, offsets);
     }
   };
-  const watch = async (): Promise<never> => {
+  const watch = async (inbox: Inbox, running: AbortSignal): Promise<never> => {
     for (;;) {
       const before = new Map(inbox.positions);
       const watermarks = await broker.watermarks(topic.name);
@@ -71,20 +58,25 @@ export async function runStream(
     }
   };
 
-  const tasks = [broker.read(topic.name, inbox.positions, receive, running), commit(), watch()];
-  await Promise.all(tasks.map((task) => task.catch((error: unknown) => failed.abort(error))));
-  throw running.reason;
+  const positions = offsetsIn(bronze.snapshot, topic.name);
+  await consume(stream, positions, { lingerMs: LINGER_MS, signal }, (inbox, running) => [
+    commit(inbox),
+    watch(inbox, running),
+  ]);
 }
 
-/** Moves each partition whose next message is gone to the oldest one that the topic has. */
-export async function skipLostOffsets({ broker, lake, intake, topic }: Stream): Promise<void> {
+/** Moves each partition whose next message is gone to the oldest one that the topic has. `followers` have offsets in it too. */
+export async function skipLostOffsets(
+  { broker, lake, intake, topic }: Stream,
+  followers: readonly Table[] = [],
+): Promise<void> {
   const bronze = await lake.read(intake.table);
   const lost = outOfRange(await broker.watermarks(topic.name), offsetsIn(bronze.snapshot, topic.name));
   if (lost.length === 0) return;
   // In a topic that was made anew, the partitions that happen to be long enough are new too.
   const partitions = lost.some(({ high, next }) => next > high) ? await broker.watermarks(topic.name) : lost;
   const offsets: Offsets = new Map(partitions.map(({ partition, low }) => [partition, low]));
-  if (partitions !== lost)
-    await commitOffsets(lake, await lake.read(quarantine), { topic: topic.name, offsets });
+  for (const table of partitions === lost ? [] : [quarantine, ...followers])
+    await commitOffsets(lake, await lake.read(table), { topic: topic.name, offsets });
   await commitOffsets(lake, bronze, { topic: topic.name, offsets });
 }

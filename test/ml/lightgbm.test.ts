@@ -56,23 +56,6 @@ describe('a booster', () => {
     );
   });
 
-  test.each([
-    ['log-odds', async () => shiftLogOdds(modelText, -2), logOdds],
-    [
-      'score of a forest',
-      async () => (await trainAndJudge(forest, datasetOf(rows), split, options)).modelText,
-      Number,
-    ],
-  ])('gives contributions that add up to the %s', async (_, model, scale) => {
-    const booster = await lightgbm.load(await model());
-    atEnd(() => booster.close());
-    const [scores, parts] = await Promise.all([booster.predict(few), booster.contributions(few)]);
-    const sums = [...scores.keys()].map((row) =>
-      parts.subarray(row * 5, row * 5 + 5).reduce((a, b) => a + b),
-    );
-    expect(sums).toEqual(Array.from(scores, (score) => expect.closeTo(scale(score), 9)));
-  });
-
   test('can be closed twice, and in the middle of a prediction', async () => {
     const booster = await lightgbm.load(modelText);
     const scoring = booster.predict(matrix);

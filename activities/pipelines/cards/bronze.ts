@@ -33,7 +33,15 @@ export const bronzeTransactions: Table = {
   name: 'bronze.transactions',
   grain: 'One change to a purchase, as it arrived.',
   columns: columns({ ...SOURCE_COLUMNS, ...CHANGE_COLUMNS }),
-  statsColumns: ['trans_date_trans_time', 'ingestion_time', 'year', 'month', 'day', 'bronze_version'],
+  statsColumns: [
+    'trans_date_trans_time',
+    'ingestion_time',
+    'year',
+    'month',
+    'day',
+    'bronze_version',
+    'position',
+  ],
   checks: [{ notNull: ['trans_num', 'operation', 'source', 'position'] }],
 };
 

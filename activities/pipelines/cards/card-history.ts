@@ -39,7 +39,7 @@ function isNight(time: number): boolean {
 }
 
 /** The first index in [from, to) whose time is `time` or later. */
-function firstFrom(times: ArrayLike<number>, from: number, to: number, time: number): number {
+export function firstFrom(times: ArrayLike<number>, from: number, to: number, time: number): number {
   let [low, high] = [from, to];
   while (low < high) {
     const middle = (low + high) >>> 1;

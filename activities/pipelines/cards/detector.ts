@@ -3,6 +3,7 @@ import type { Detector } from '../../models/detector.ts';
 import { HISTORY_FEATURES } from './card-history.ts';
 import { cardFeatures, categoriesOf, CLASSIC_FEATURES, FEATURE_INPUTS } from './features.ts';
 import { fraudPredictions } from './gold.ts';
+import { live } from './live.ts';
 import { silverTransactions } from './silver.ts';
 
 export const detector: Detector = {
@@ -49,4 +50,5 @@ export const detector: Detector = {
   categories: categoriesOf,
   features: cardFeatures,
   fromInput: (relation) => `from with_row_features(${literal(relation)})`,
+  live,
 };

@@ -34,7 +34,7 @@ const MOST_CATEGORIES = 250;
 /** Cards are taken in groups whose history has about this many rows, which bounds the memory. */
 const HISTORY_ROWS_AT_ONCE = 2_000_000;
 
-const IDENTITY = 'card_identity(cc_num, first, last, dob)';
+export const IDENTITY = 'card_identity(cc_num, first, last, dob)';
 const MILLIS = 'epoch_us(trans_timestamp) / 1000';
 
 export async function categoriesOf(session: Session, rows: string): Promise<Categories> {

@@ -27,4 +27,10 @@ export const detector: Detector = {
   categories: () => Promise.resolve({}),
   features: (session, { targets }) => columnFeatures(session, targets, FEATURES),
   fromInput: (relation) => `from with_ulb_features(${literal(relation)})`,
+  live: {
+    predictions: { topic: 'output', fields: ['transaction_id', 'fraud_prediction', 'fraud_score'] },
+    ownFeatures: FEATURES,
+    // The components have no published meaning to put into words.
+    reasons: FEATURES.map((name) => ({ features: [name], say: (of) => `${name} is ${of(name).toFixed(2)}` })),
+  },
 };

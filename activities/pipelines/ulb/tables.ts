@@ -20,7 +20,7 @@ export const bronzeUlb: Table = {
   name: 'bronze.ulb_transactions',
   grain: 'One change to an anonymised purchase, as it arrived.',
   columns: columns({ ...SOURCE_COLUMNS, ...CHANGE_COLUMNS }),
-  statsColumns: ['ingestion_time', 'year', 'month', 'day', 'bronze_version'],
+  statsColumns: ['ingestion_time', 'year', 'month', 'day', 'bronze_version', 'position'],
   checks: [{ notNull: [KEY, 'operation', 'source', 'position'] }],
 };
 

@@ -7,12 +7,15 @@ import { table } from '../table.ts';
 export function streamTable(streams: readonly StreamReport[]): string {
   if (streams.length === 0) return 'Streams are off: there is no Kafka.';
   return table(
-    ['stream', 'state', 'lag', 'problem'],
-    streams.map(({ pipeline, state, lag, problem }) => [
+    ['stream', 'state', 'not in the lake', 'scoring', 'model', 'not scored', 'problem'],
+    streams.map(({ pipeline, state, lag, problem, scorer }) => [
       pipeline,
       state,
       lag === undefined ? '' : grouped(lag),
-      problem,
+      scorer?.mode,
+      scorer?.modelVersion,
+      scorer?.lag === undefined ? '' : grouped(scorer.lag),
+      problem ?? scorer?.problem,
     ]),
   );
 }
@@ -21,7 +24,7 @@ export const stream: CommandDefinition = (program, context) => {
   const parent = program.command('stream').description('the streams from Kafka');
   parent
     .command('list')
-    .description('show each with how many messages are not in the lake yet')
+    .description('show each with how many messages are not in the lake, or not scored, yet')
     .addOption(jsonOption())
     .action(async ({ json }: ReportFlags) => {
       context.terminal.result(await context.withClient((client) => client.streams.list()), json, streamTable);

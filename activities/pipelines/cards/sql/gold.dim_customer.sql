@@ -1,7 +1,7 @@
 -- `silver.transactions` holds only each key's newest purchase here.
 select
   customer_key,
-  if(is_rounded(cc_num), null, right(cc_num, 4)) as card_last4,
+  last_four(cc_num) as card_last4,
   first as first_name,
   last as last_name,
   gender,

@@ -4,6 +4,8 @@ create macro wall_clock(moment) as make_timestamp(epoch_us(moment));
 -- A spreadsheet turned this card number into something like 2.70319E+15.
 create macro is_rounded(cc_num) as contains(cc_num, 'E+');
 
+create macro last_four(cc_num) as if(is_rounded(cc_num), null, right(cc_num, 4));
+
 -- What tells one card from another. It holds the card number, so it never leaves silver unhashed.
 create macro card_identity(cc_num, first_name, last_name, dob) as
   if(is_rounded(cc_num), concat(cc_num, '|', first_name, '|', last_name, '|', dob), cc_num);

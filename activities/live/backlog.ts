@@ -1,0 +1,119 @@
+// A backlog is scored from bronze. Its rows are decoded there already, all of their history is beside them, and
+// Kafka's retention cannot take them while the scorer waits for a champion.
+import { filesOverlapping } from '../delta/stats.ts';
+import type { Session } from '../engine/session.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
+import { rowsOf, type TableState } from '../lake/lake.ts';
+import { among } from '../lake/merge.ts';
+import { KEY_HASH } from '../lake/table.ts';
+import type { FeatureRequest } from '../models/detector.ts';
+import type { Offsets } from '../stream/broker.ts';
+import { offsetsIn, sourcePrefix } from '../stream/offsets.ts';
+import type { LiveModel } from './champion.ts';
+import { lakeHistory } from './lake-history.ts';
+import { announce, type Decided, record, type StreamScoring } from './outputs.ts';
+import { asSourceRows } from './scoring.ts';
+
+/** Bounds the memory, and how many messages a kill repeats. */
+const SLICE_ROWS = 100_000;
+
+/** A SELECT of the purchases that were created between two sets of offsets. */
+function createdBetween({ topic }: StreamScoring, bronze: TableState, from: Offsets, to: Offsets): string {
+  const ranges = [...to]
+    .map(([partition, end]) => ({
+      source: sourcePrefix(topic.name) + String(partition),
+      min: from.get(partition) ?? 0,
+      max: end - 1,
+    }))
+    .filter(({ min, max }) => min <= max);
+  const files = ranges.flatMap((range) =>
+    filesOverlapping(bronze.snapshot.files, { name: 'position', type: 'long' }, range),
+  );
+  const within = ranges.map(
+    ({ source, min, max }) => `source = ${literal(source)} and position between ${min} and ${max}`,
+  );
+  return `select * from (${rowsOf(bronze, [...new Set(files)])}) where operation = 'c' and (${[...within, 'false'].join(' or ')})`;
+}
+
+/** Merges the partitions by event time, and gives the offsets at which each slice of that order ends. */
+async function cutsOf(
+  session: Session,
+  { detector, topic }: StreamScoring,
+  rows: string,
+  end: Offsets,
+  sliceRows: number,
+): Promise<Offsets[]> {
+  const starts = await session.rows<{ slice: number; source: string; position: number }>(`
+    with due as (
+      select source, position, max(${identifier(detector.time)}) over (partition by source order by position) as moment from (${rows})),
+    sliced as (select source, position, (row_number() over (order by moment, position) - 1) // ${sliceRows} as slice from due)
+    select slice::int as slice, source, min(position)::double as position from sliced where slice > 0 group by all order by slice desc`);
+  const cuts = [end];
+  starts.forEach(({ slice, source, position }, index) => {
+    if (slice !== starts[index - 1]?.slice) cuts.unshift(new Map(cuts[0]));
+    cuts[0]!.set(Number(source.slice(sourcePrefix(topic.name).length)), position);
+  });
+  return cuts;
+}
+
+async function scoreSlice(
+  session: Session,
+  scoring: StreamScoring,
+  model: LiveModel,
+  {
+    rows,
+    history,
+    predictions,
+  }: { rows: string; history: FeatureRequest['history']; predictions: TableState },
+): Promise<Decided> {
+  const { detector, intake } = scoring;
+  const [key, time] = [identifier(intake.key), identifier(detector.time)];
+  const created = await session.store('created', rows);
+  const live = `select ${identifier(detector.predictions.key)} as ${key}, ${KEY_HASH} from (${rowsOf(predictions)}) where scored_by = 'live'`;
+  const unscored = await session.store(
+    'unscored',
+    `select source, position, row_number() over (order by ${time}, position) - 1 as row_index from (
+       select source, position, ${time} from (${detector.fromInput(created)})
+       anti join (${among(live, { relation: created, column: KEY_HASH })}) using (${key})
+       qualify row_number() over (partition by ${key} order by position) = 1)`,
+  );
+  const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (source, position))`;
+  const textsOf = async (text: string, where = 'true'): Promise<string[]> =>
+    ((
+      await session.connection.runAndReadAll(
+        `select (${text})::varchar from ${targets} where ${where} order by row_index`,
+      )
+    ).getColumns()[0] ?? []) as string[];
+
+  const decided = await announce(scoring, model, {
+    ids: await textsOf(key),
+    matrix: await detector.features(session, { targets, history, categories: model.card.categories }),
+    detailsOf: (frauds) =>
+      textsOf(detector.live.alerts!.details, `row_index in (select unnest([${frauds.join(', ')}]))`),
+  });
+  await session.run(`drop table ${created}; drop table ${unscored}`);
+  return decided;
+}
+
+/** Scores, in time order, the new purchases up to the offsets `end`, which bronze must have reached. */
+export async function scoreBacklog(
+  scoring: StreamScoring,
+  model: () => LiveModel,
+  end: Offsets,
+  sliceRows = SLICE_ROWS,
+): Promise<void> {
+  const { lake, detector, intake, topic } = scoring;
+  let predictions: TableState = await lake.read(detector.predictions);
+  let from = offsetsIn(predictions.snapshot, topic.name);
+  await scoring.inSession(async (session) => {
+    const bronze = await lake.read(intake.table);
+    const history = await lakeHistory(session, lake, scoring);
+    const backlog = await asSourceRows(session, detector, createdBetween(scoring, bronze, from, end));
+    for (const to of await cutsOf(session, scoring, backlog, end, sliceRows)) {
+      const rows = createdBetween(scoring, bronze, from, to);
+      const decided = await scoreSlice(session, scoring, model(), { rows, history, predictions });
+      predictions = await record(scoring, predictions, [decided], to);
+      from = to;
+    }
+  });
+}

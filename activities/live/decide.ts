@@ -1,0 +1,49 @@
+import { type Matrix, sliceRows } from '../ml/matrix.ts';
+import { inSlices } from '../ml/slices.ts';
+import type { Decision, Reason } from '../models/live.ts';
+import type { LiveModel } from './champion.ts';
+
+const REASONS_GIVEN = 3;
+const SLICE_ROWS = 2_048;
+
+/** `ids` names the matrix's rows. */
+export async function decide(
+  { version, card: { threshold }, trees }: LiveModel,
+  ids: readonly string[],
+  matrix: Matrix,
+): Promise<Decision[]> {
+  const decisions: Decision[] = [];
+  await inSlices(matrix.rows, SLICE_ROWS, (from, to) => {
+    for (const score of trees.predict(sliceRows(matrix, from, to))) {
+      decisions.push({
+        transaction_id: ids[decisions.length]!,
+        fraud_prediction: Number(score >= threshold),
+        fraud_score: score,
+        risk_level: score >= threshold ? 'HIGH' : score >= threshold / 2 ? 'MEDIUM' : 'LOW',
+        model_version: version,
+      });
+    }
+  });
+  return decisions;
+}
+
+/** What raised one row's score the most, in plain words. */
+export function reasonsFor(
+  { card, trees }: LiveModel,
+  reasons: readonly Reason[],
+  matrix: Matrix,
+  row: number,
+): string[] {
+  const moves = trees.contributions(matrix, row);
+  const { values } = sliceRows(matrix, row, row + 1);
+  const valueOf = (feature: string): number => values[matrix.features.indexOf(feature)] ?? NaN;
+  const sentences = reasons
+    .map((reason) => ({
+      reason,
+      move: reason.features.reduce((sum, feature) => sum + (moves[trees.features.indexOf(feature)] ?? 0), 0),
+    }))
+    .filter(({ move }) => move > 0)
+    .sort((a, b) => b.move - a.move)
+    .map(({ reason }) => reason.say(valueOf, card.categories));
+  return [...new Set(sentences)].slice(0, REASONS_GIVEN);
+}

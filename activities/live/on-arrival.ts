@@ -1,0 +1,143 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import type { Snapshot } from '../delta/snapshot.ts';
+import type { Session } from '../engine/session.ts';
+import type { TableState } from '../lake/lake.ts';
+import type { Offsets } from '../stream/broker.ts';
+import { consume } from '../stream/consume.ts';
+import type { Inbox } from '../stream/inbox.ts';
+import type { MessageBatch } from '../stream/message-batch.ts';
+import { endsOf, lagOf, offsetsIn, sourcePrefix } from '../stream/offsets.ts';
+import { ArrivalDecoder } from './arrivals.ts';
+import type { LiveModel } from './champion.ts';
+import { featuresOf } from './features.ts';
+import { announce, type Decided, record, type StreamScoring } from './outputs.ts';
+import { RecentIds } from './recent-ids.ts';
+import { Recollection } from './recollection.ts';
+
+/** More messages than these are a backlog, which is quicker to score from the lake. */
+export const MOST_LAG = 40_000;
+const RECORD_MS = 3_000;
+/** A batch costs several milliseconds however small it is. Under load, this leaves most of a core to other work. */
+const BETWEEN_BATCHES_MS = 20;
+
+/** Scores messages as they come, from memory. */
+export class OnArrival {
+  private readonly decoder: ArrivalDecoder;
+  private readonly recollection?: Recollection;
+  /** Messages and files take turns to change the memory. */
+  private readonly turn = pLimit(1);
+  private readonly unrecorded: Decided[] = [];
+  /** Of what has been announced. */
+  private offsets: Offsets;
+  private recorded: Offsets;
+
+  private constructor(
+    session: Session,
+    private readonly scoring: StreamScoring,
+    private readonly model: () => LiveModel,
+    private predictions: TableState,
+    private readonly recent: RecentIds,
+  ) {
+    const { recall } = scoring.detector.live;
+    this.decoder = new ArrivalDecoder(session, scoring);
+    this.recollection = recall && new Recollection(scoring, recall);
+    this.offsets = this.recorded = offsetsIn(predictions.snapshot, scoring.topic.name);
+  }
+
+  /** Goes on from the offsets in the lake, and returns once it has fallen too far behind. */
+  static run(
+    scoring: StreamScoring,
+    model: () => LiveModel,
+    signal: AbortSignal,
+    onReady: () => void,
+  ): Promise<void> {
+    return scoring.inSession(async (session) => {
+      const predictions = await scoring.lake.read(scoring.detector.predictions);
+      const scorer = new OnArrival(
+        session,
+        scoring,
+        model,
+        predictions,
+        await RecentIds.read(session, predictions),
+      );
+      try {
+        await scorer.recollection?.warm();
+        await scorer.decoder.prepare();
+        await consume(scoring, new Map(scorer.offsets), { lingerMs: 0, signal }, (inbox, running) => [
+          scorer.scoreUntilBehind(inbox, onReady),
+          scorer.keepUp(running),
+        ]);
+      } finally {
+        scorer.decoder.close();
+        // This only spares the topics some repeats, so its failure must not hide what ended the reading.
+        await scorer.record().catch(() => undefined);
+      }
+    });
+  }
+
+  private async scoreUntilBehind(inbox: Inbox, onReady: () => void): Promise<void> {
+    if (!(await this.gather(inbox))) return;
+    onReady();
+    for (;;) {
+      await inbox.due();
+      if (inbox.isBehind && !(await this.gather(inbox))) return;
+      const rested = sleep(BETWEEN_BATCHES_MS);
+      const { batch, offsets } = await inbox.take();
+      await this.turn(() => this.score(batch));
+      this.offsets = offsets;
+      await rested;
+    }
+  }
+
+  /** Waits for all that the partitions hold, so that no purchase is scored before its card's earlier ones are known. */
+  private async gather(inbox: Inbox): Promise<boolean> {
+    const watermarks = await this.scoring.broker.watermarks(this.scoring.topic.name);
+    return lagOf(watermarks, this.offsets) <= MOST_LAG && inbox.reach(endsOf(watermarks));
+  }
+
+  private async score(batch: MessageBatch): Promise<void> {
+    const changes = (await this.decoder.decode(batch)).filter(({ reason }) => reason === null);
+    const purchases = changes
+      .filter(({ operation, id }) => operation === 'c' && this.recent.admit(id))
+      .sort((a, b) => a.time - b.time);
+    await this.recollection?.prepareFor(purchases.map(({ time }) => time));
+    const memory = this.recollection?.memory;
+    for (const change of changes) {
+      if (change.operation === 'd') memory?.forget(change.id);
+      else memory?.remember(change);
+    }
+    const model = this.model();
+    const decided = await announce(this.scoring, model, {
+      ids: purchases.map(({ key }) => key),
+      matrix: featuresOf(this.scoring.detector.live, purchases, memory, model.card.categories),
+      detailsOf: (rows) => rows.map((row) => purchases[row]!.details!),
+    });
+    this.unrecorded.push(decided);
+  }
+
+  private async keepUp(signal: AbortSignal): Promise<never> {
+    const { lake, intake, topic } = this.scoring;
+    const ownMarker = sourcePrefix(topic.name);
+    const isFromTopic = (before: Snapshot, after: Snapshot): boolean =>
+      [...after.txns].every(
+        ([marker, version]) => marker.startsWith(ownMarker) || before.txns.get(marker) === version,
+      );
+    for (;;) {
+      await sleep(RECORD_MS, undefined, { signal });
+      await this.record();
+      if (!this.recollection) continue;
+      // Files are history too.
+      const bronze = await lake.read(intake.table);
+      await this.turn(() => this.recollection?.follow(bronze, isFromTopic));
+    }
+  }
+
+  private async record(): Promise<void> {
+    const [decided, offsets] = [[...this.unrecorded], this.offsets];
+    if (offsets === this.recorded) return;
+    this.predictions = await record(this.scoring, this.predictions, decided, offsets);
+    this.unrecorded.splice(0, decided.length);
+    this.recorded = offsets;
+  }
+}

@@ -1,0 +1,111 @@
+import type { DataFile } from '../delta/actions.ts';
+import { CommitConflictError } from '../delta/table.ts';
+import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
+import { stageRows } from '../lake/append.ts';
+import { type Lake, rowsOf, type TableState } from '../lake/lake.ts';
+import { among, filesHolding, type KeySet } from '../lake/merge.ts';
+import { KEY_HASH, type KeyedTable } from '../lake/table.ts';
+
+export interface NewPredictions {
+  /** A stored table with the columns of the predictions, and each key once. */
+  rows: string;
+  /** A live prediction replaces a batch one. Nothing else replaces anything. */
+  scoredBy: 'live' | 'batch';
+  txns: Record<string, number>;
+}
+
+/** A live scorer commits every few seconds. Its files are folded together until they reach this size. */
+const SMALL_FILE_BYTES = 1_000_000;
+const MOST_SMALL_FILES = 20;
+const MAX_CONFLICTS = 50;
+
+interface Staged {
+  add: DataFile[];
+  remove: DataFile[];
+  /** The keys that are new or replaced. */
+  written: KeySet;
+}
+
+async function stage(
+  session: Session,
+  lake: Lake,
+  state: TableState & { table: KeyedTable },
+  { rows, scoredBy }: NewPredictions,
+): Promise<Staged> {
+  const key = identifier(state.table.key);
+  const known = await session.store(
+    'known',
+    `select ${key}, scored_by, _file from (${among(rowsOf(state, undefined, '_file'), { relation: rows, column: KEY_HASH })})`,
+  );
+  const stands = scoredBy === 'live' ? "scored_by = 'live'" : 'true';
+  const fresh = await session.store(
+    'fresh',
+    `select * from ${rows} anti join (from ${known} where ${stands}) using (${key})`,
+  );
+  const outdated = await session.rows<{ _file: string }>(
+    `select distinct _file from ${known} where not ${stands}`,
+  );
+
+  const { files } = state.snapshot;
+  const small = scoredBy === 'live' ? files.filter(({ size }) => size < SMALL_FILE_BYTES) : [];
+  const paths = new Set([
+    ...outdated.map(({ _file }) => _file),
+    ...(small.length >= MOST_SMALL_FILES ? small.map(({ path }) => path) : []),
+  ]);
+  const remove = files.filter(({ path }) => paths.has(path));
+  const carried = among(rowsOf(state, remove), { relation: fresh, column: state.table.key }, 'anti');
+  return {
+    add: await stageRows(session, lake, state.table, `from ${fresh} union all by name (${carried})`),
+    remove,
+    written: { relation: fresh, column: KEY_HASH },
+  };
+}
+
+/** Whether files that were staged against `before` can follow `after` as they are. */
+async function stillFits(
+  session: Session,
+  staged: Staged,
+  before: TableState,
+  after: TableState,
+): Promise<boolean> {
+  const pathsOf = ({ snapshot }: TableState): Set<string> => new Set(snapshot.files.map(({ path }) => path));
+  const [earlier, present] = [pathsOf(before), pathsOf(after)];
+  if (!staged.remove.every(({ path }) => present.has(path))) return false;
+  const files = after.snapshot.files.filter(({ path }) => !earlier.has(path));
+  const arrived = { ...after, snapshot: { ...after.snapshot, files } };
+  return (await filesHolding(session, arrived, staged.written)).rows === 0;
+}
+
+/**
+ * Adds predictions while other scorers do the same; a long write is not undone by their quick ones. Throws
+ * CommitConflictError only if one of `txns` has moved since `base`, which means that the rows were scored twice.
+ */
+export async function recordPredictions(
+  session: Session,
+  lake: Lake,
+  base: TableState & { table: KeyedTable },
+  predictions: NewPredictions,
+): Promise<{ state: TableState; rowsWritten: number }> {
+  const { table } = base;
+  const { txns } = predictions;
+  let state = base;
+  let staged = await stage(session, lake, state, predictions);
+  for (let conflicts = 0; ; conflicts++) {
+    try {
+      const { add, remove } = staged;
+      const request = { base: state.snapshot, layout: table, operation: 'MERGE', add, remove, txns };
+      const snapshot = await lake.delta(table).commit({ ...request, signal: session.signal });
+      return { state: { table, snapshot }, rowsWritten: await session.count(staged.written.relation) };
+    } catch (error) {
+      if (!(error instanceof CommitConflictError) || conflicts === MAX_CONFLICTS) throw error;
+      const newest = { ...(await lake.read(table)), table };
+      const hasMoved = (marker: string): boolean =>
+        newest.snapshot.txns.get(marker) !== base.snapshot.txns.get(marker);
+      if (Object.keys(txns).some(hasMoved)) throw error;
+      if (!(await stillFits(session, staged, state, newest)))
+        staged = await stage(session, lake, newest, predictions);
+      state = newest;
+    }
+  }
+}

@@ -1,0 +1,8 @@
+json_object(
+  'time', strftime(wall_clock(trans_timestamp), '%Y-%m-%dT%H:%M:%S.%gZ'),
+  'amount', amt::varchar,
+  'merchant', left(merchant, 200),
+  'category', left(category, 200),
+  'place', left(nullif(concat_ws(', ', city, state), ''), 200),
+  'card_last4', last_four(cc_num)
+)

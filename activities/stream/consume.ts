@@ -1,0 +1,34 @@
+import type { Offsets } from './broker.ts';
+import { Inbox } from './inbox.ts';
+import { assertInRange } from './offsets.ts';
+import type { Fetched } from './read-topic.ts';
+import type { Stream } from './stream.ts';
+import { untilOneEnds } from './tasks.ts';
+
+/**
+ * Fills an inbox from a topic, beginning at `positions`, while `tasks` empty it. All end when one does, or when
+ * `signal` aborts. A batch falls due `lingerMs` after its first message.
+ */
+export function consume(
+  { broker, topic }: Pick<Stream, 'broker' | 'topic'>,
+  positions: Offsets,
+  { lingerMs, signal }: { lingerMs: number; signal: AbortSignal },
+  tasks: (inbox: Inbox, running: AbortSignal) => Promise<unknown>[],
+): Promise<void> {
+  return untilOneEnds(signal, (running) => {
+    const inbox = new Inbox(positions, lingerMs, running);
+    const receive = async (fetched: Fetched): Promise<void> => {
+      // kafkajs jumps over lost offsets without a word. Transactions and compaction leave gaps too, which are no loss.
+      const position = positions.get(fetched.partition);
+      if (position !== undefined && Number(fetched.messages[0]?.offset) !== position) {
+        assertInRange(
+          topic.name,
+          await broker.watermarks(topic.name),
+          new Map([[fetched.partition, position]]),
+        );
+      }
+      await inbox.put(fetched);
+    };
+    return [broker.read(topic.name, positions, receive, running), ...tasks(inbox, running)];
+  });
+}

@@ -1,0 +1,290 @@
+import { randomUUID } from 'node:crypto';
+import kafkajs from 'kafkajs';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { scoreBacklog } from '../../activities/live/backlog.ts';
+import { Champion } from '../../activities/live/champion.ts';
+import { Scorer } from '../../activities/live/scorer.ts';
+import { scoreLake } from '../../activities/models/score-lake.ts';
+import { Broker } from '../../activities/stream/broker.ts';
+import { endsOf } from '../../activities/stream/offsets.ts';
+import { runStream } from '../../activities/stream/runner.ts';
+import { envelope, json } from '../stream/messages.ts';
+import { atEnd, needs, servers } from '../support/fixtures.ts';
+import { frauds, later, nearly, openTrainedLake, registry, tools } from './trained-lake.ts';
+
+beforeEach((context) => needs(context, servers.kafka, 'Maven and Java 17'));
+
+const patiently = { timeout: 90_000, interval: 50 };
+const kafka = new kafkajs.Kafka({ brokers: servers.kafka?.brokers ?? [], logLevel: 0 });
+const [admin, producer] = [
+  kafka.admin(),
+  kafka.producer({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner }),
+];
+atEnd(() => Promise.all([admin.disconnect(), producer.disconnect()]));
+
+const change = (op) => (row) => ({ key: row.trans_num, value: json(envelope(op, row)) });
+const created = change('c');
+
+function inBackground(work) {
+  const stopping = new AbortController();
+  const ended = work(stopping.signal).catch((error) => {
+    if (!stopping.signal.aborted) throw error;
+  });
+  const stop = () => (stopping.abort(), ended);
+  onTestFinished(stop);
+  return stop;
+}
+
+async function openScoring(changes = {}) {
+  const trained = await openTrainedLake();
+  const name = randomUUID();
+  const broker = new Broker(servers.kafka);
+  onTestFinished(() => broker.close());
+  const outputs = { predictions: `${name}-predictions`, alerts: `${name}-alerts` };
+  const scoring = {
+    ...trained.scoring,
+    broker,
+    outputs,
+    topic: { name, partitions: 3 },
+    deadLetterTopic: `${name}-dead`,
+    ...changes,
+  };
+  await Promise.all([admin.connect(), producer.connect()]);
+  await broker.ensureTopics([
+    scoring.topic,
+    ...Object.values(outputs).map((name) => ({ name, partitions: 1 })),
+  ]);
+
+  const listen = (topic) => {
+    const heard = [];
+    const take = async ({ messages }) =>
+      void heard.push(...messages.map(({ key, value }) => ({ key: String(key), ...JSON.parse(value) })));
+    inBackground((signal) => broker.read(topic, new Map(), take, signal));
+    return heard;
+  };
+  const [predictions, alerts] = [listen(outputs.predictions), listen(outputs.alerts)];
+  const seen = {};
+  return {
+    ...trained,
+    scoring,
+    predictions,
+    alerts,
+    startReader: () =>
+      inBackground((signal) => runStream(scoring, signal, async (lag) => void (seen.readerLag = lag))),
+    startScorer: () =>
+      inBackground((signal) =>
+        new Scorer(scoring, registry).run(signal, async (progress) => void Object.assign(seen, progress)),
+      ),
+    /** Waits for a new report that says so. */
+    async until(state) {
+      for (const key of Object.keys(seen)) delete seen[key];
+      await expect.poll(() => seen, patiently).toMatchObject(state);
+    },
+    async send(...messages) {
+      const all = messages.flat();
+      for (let from = 0; from < all.length; from += 500)
+        await producer.send({ topic: name, messages: all.slice(from, from + 500) });
+    },
+    async predictionOf({ trans_num }) {
+      const { key, ...decision } = await vi.waitUntil(
+        () => predictions.find(({ key }) => key === trans_num),
+        patiently,
+      );
+      expect(decision.transaction_id).toBe(key);
+      return decision;
+    },
+  };
+}
+
+/** The worst order there is: each partition's messages all come before the next one's. */
+const byPartition = (rows) =>
+  [0, 1, 2].flatMap((partition) =>
+    rows.filter((_, index) => index % 3 === partition).map((row) => ({ ...created(row), partition })),
+  );
+const byId = (decisions) =>
+  Object.fromEntries(decisions.map(({ key, ...decision }) => [key, nearly(decision)]));
+
+test('it waits for a champion, and then gives what `score` gives, as messages, alerts and rows', async () => {
+  const { send, startScorer, until, promote, predictions, alerts, batchScores, sql } = await openScoring();
+  startScorer();
+  await send(byPartition(later));
+  await until({ mode: 'waiting', lag: later.length, problem: expect.stringContaining('no champion') });
+  await promote(1);
+  await until({ mode: 'live', lag: 0, modelVersion: 1, problem: undefined });
+
+  const expected = await batchScores(later);
+  expect(predictions).toHaveLength(later.length);
+  expect(expected).toEqual(byId(predictions));
+  const rows =
+    await sql(`select transaction_key as key, key as transaction_id, fraud_score, fraud_prediction, risk_level, model_version
+    from gold.fraud_predictions where scored_by = 'live' and prediction_time > now() - interval 5 minute`);
+  expect(expected).toEqual(byId(rows));
+
+  const flagged = later.filter(({ trans_num }) => expected[trans_num].fraud_prediction === 1);
+  expect(flagged.filter(({ trans_num }) => frauds.has(trans_num)).length).toBeGreaterThan(5);
+  expect(alerts).toEqual(
+    flagged.map((row) => ({
+      ...nearly(expected[row.trans_num]),
+      key: row.trans_num,
+      time: `${row.trans_date_trans_time.replace(' ', 'T')}.000Z`,
+      amount: row.amt.toFixed(2),
+      merchant: row.merchant,
+      category: row.category,
+      place: `${row.city}, ${row.state}`,
+      card_last4: row.cc_num.slice(-4),
+      reasons: Array(3).fill(expect.stringMatching(/^(?!.*(NaN|undefined))[A-Z]\w+ /)),
+    })),
+  );
+  expect(flagged.some(({ cc_num }) => JSON.stringify(alerts).includes(cc_num))).toBe(false);
+});
+
+test('a backlog is scored from the lake in time order, once, though Kafka has dropped it and a slice fails', async () => {
+  const { scoring, send, startReader, startScorer, until, promote, predictions, alerts, batchScores, lake } =
+    await openScoring();
+  const { broker, topic, detector } = scoring;
+  await promote(1);
+  await send(byPartition(later), byPartition(later.slice(0, 30)));
+  startReader();
+  await until({ readerLag: 0 });
+  const watermarks = await broker.watermarks(topic.name);
+  await admin.fetchTopicOffsets(topic.name);
+  await admin.deleteTopicRecords({
+    topic: topic.name,
+    partitions: watermarks.map(({ partition, high }) => ({ partition, offset: String(high) })),
+  });
+
+  const champion = new Champion(registry, detector);
+  await champion.refresh();
+  const model = vi.fn(() => champion.model);
+  model
+    .mockReturnValueOnce(champion.model)
+    .mockReturnValueOnce(champion.model)
+    .mockImplementationOnce(() => expect.fail('cut off'));
+  await expect(scoreBacklog(scoring, model, endsOf(watermarks), 700)).rejects.toThrow('cut off');
+  expect((await lake.read(detector.predictions)).snapshot.files).toHaveLength(2);
+  startScorer();
+  await until({ mode: 'live', lag: 0 });
+
+  expect(predictions.map(({ key }) => key).sort()).toEqual(later.map(({ trans_num }) => trans_num).sort());
+  const timeOf = new Map(later.map((row) => [row.trans_num, row.trans_date_trans_time]));
+  expect(predictions.map(({ key }) => timeOf.get(key))).toEqual([...timeOf.values()]);
+  expect(await batchScores(later)).toEqual(byId(predictions));
+  const merchantOf = new Map(later.map((row) => [row.trans_num, row.merchant]));
+  expect(alerts.map(({ key, merchant }) => [key, merchant])).toEqual(
+    predictions.filter((each) => each.fraud_prediction === 1).map(({ key }) => [key, merchantOf.get(key)]),
+  );
+});
+
+test('on arrival, all changes are history, only new purchases are announced, and a restart forgets nothing', async () => {
+  const { send, startReader, startScorer, until, promote, predictions, predictionOf, batchScores, load } =
+    await openScoring();
+  await promote(1);
+  startReader();
+  const stop = startScorer();
+  await until({ mode: 'live' });
+
+  const at = (minute, amt) => ({
+    ...later.at(-1),
+    trans_num: `p${minute}`,
+    amt,
+    trans_date_trans_time: `${later.at(-1).trans_date_trans_time.slice(0, 10)} 23:${minute}:00`,
+  });
+  const expectScore = async (row, ...earlier) => {
+    await send(created(row));
+    expect(await predictionOf(row)).toEqual(nearly((await batchScores([...earlier, row]))[row.trans_num]));
+  };
+  await expectScore(at(10, 900));
+  await expectScore(at(11, 800), at(10, 900));
+  await send(
+    change('u')(at(10, 3)),
+    change('d')(at(11, 800)),
+    change('r')(at(12, 700)),
+    created(at(13, 'a lot')),
+    { value: 'junk' },
+  );
+  await until({ lag: 0 });
+  const standing = [at(10, 3), at(12, 700), at(20, 950)];
+  await expectScore(at(20, 950), ...standing);
+
+  await load([at(21, 1000)]);
+  await until({ lag: 0 });
+  await until({ lag: 0 });
+  await expectScore(at(30, 600), ...standing, at(21, 1000));
+
+  await stop();
+  await send(created(at(30, 600)), created(at(40, 990)), created(at(41, 5)));
+  await until({ readerLag: 0 });
+  startScorer();
+  const all = [...standing, at(21, 1000), at(30, 600), at(40, 990)];
+  expect(await predictionOf(at(40, 990))).toEqual(nearly((await batchScores(all)).p40));
+  const longAgo = new Date(Date.parse(`${later[0].trans_date_trans_time}Z`) - 45 * 86_400_000);
+  await expectScore({ ...at(50, 300), trans_date_trans_time: longAgo.toISOString() });
+  expect(predictions.map(({ key }) => key)).toEqual(['p10', 'p11', 'p20', 'p30', 'p40', 'p41', 'p50']);
+});
+
+test('a new champion is taken up, an outage of MLflow stops nothing, and live replaces batch', async () => {
+  const { scoring, lake, inSession, send, startScorer, until, promote, predictionOf, batchScores, sql } =
+    await openScoring();
+  await promote(1);
+  const scoreBatch = () =>
+    inSession((session) => scoreLake(session, lake, scoring.detector, { tools, versions: {} }));
+  const [inLake] = await sql(
+    'select * exclude (is_fraud) from silver.transactions order by trans_timestamp desc limit 1',
+  );
+  const [alsoInLake] = await sql(
+    'select * exclude (is_fraud) from silver.transactions order by trans_timestamp desc limit 1 offset 1',
+  );
+  startScorer();
+
+  // The batch's commit is overtaken by a live one for one of its rows, and then by one for another purchase.
+  const table = lake.delta(scoring.detector.predictions);
+  const commit = table.commit.bind(table);
+  const rivals = [inLake, later[0]];
+  vi.spyOn(table, 'commit').mockImplementation(async (request) => {
+    if ('scored-after' in request.txns && rivals.length > 0)
+      await send(created(rivals.shift())).then(() => until({ lag: 0 }));
+    return commit(request);
+  });
+  const { rows } = await scoreBatch();
+
+  await promote(2);
+  await until({ modelVersion: 2 });
+  const asking = vi.spyOn(registry, 'byAlias').mockRejectedValue(new Error('MLflow does not answer'));
+  onTestFinished(() => asking.mockRestore());
+  await until({ problem: 'MLflow does not answer' });
+  await send(created(alsoInLake), created(later[1]));
+  expect(await predictionOf(later[1])).toEqual(
+    nearly((await batchScores([later[1]], 2))[later[1].trans_num]),
+  );
+  await until({ lag: 0 });
+
+  expect(
+    await sql(`select scored_by, model_version, count(*) as rows, count(distinct transaction_key) as keys,
+      (select count(distinct transaction_key) from gold.fraud_predictions) as total from gold.fraud_predictions group by 1, 2 order by 1, 2`),
+  ).toEqual(
+    [
+      ['batch', 1, rows - 1],
+      ['live', 1, 2],
+      ['live', 2, 2],
+    ].map(([scored_by, model_version, count]) => ({
+      scored_by,
+      model_version,
+      rows: count,
+      keys: count,
+      total: rows + 3,
+    })),
+  );
+});
+
+test('a history that outgrows memory is said so, and the lake gives the same scores', async () => {
+  const { send, startReader, startScorer, until, promote, predictions, batchScores } = await openScoring({
+    historyRows: 100,
+  });
+  await promote(1);
+  startReader();
+  startScorer();
+  const rows = later.slice(0, 300);
+  await send(rows.map(created));
+  await until({ mode: 'backlog', lag: 0, problem: expect.stringContaining('FRAUDLAKE_HISTORY_ROWS') });
+  expect(await batchScores(rows)).toEqual(byId(predictions));
+});
