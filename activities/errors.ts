@@ -26,3 +26,7 @@ export class ServerDownError extends FraudlakeError {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** DuckDB quotes the value that it tripped over, and that may be a card number. */
+export const withoutCardNumbers = (text: string): string =>
+  text.replace(/(?<![\da-f])\d{12,19}(?![\da-f])/gi, '[number]');

@@ -76,8 +76,8 @@ export class Connections {
     );
   }
 
-  /** A failure is not remembered, so that a long-lived client works again once the server is back. */
-  private async once<Value>(
+  /** Opens something that is closed with the rest. A failure is not remembered, so that a long-lived client works again once the server is back. */
+  async once<Value>(
     name: string,
     open: () => Promise<Value>,
     close: (value: Value) => unknown,

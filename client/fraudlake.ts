@@ -23,6 +23,7 @@ import { Quarantine } from './quarantine.ts';
 import type { Run } from './run.ts';
 import { Schedules } from './schedules.ts';
 import { score, type ScoreOptions, type ScoreReport } from './score.ts';
+import { Scoring } from './scoring.ts';
 import { type Preview, previewOf, type Row, rowsOfRelation, withQuery } from './sql.ts';
 import { expectWorker, startRun } from './start-run.ts';
 import { readStatus, type Status } from './status.ts';
@@ -53,6 +54,7 @@ export class Fraudlake {
   readonly models: Models;
   readonly quarantine: Quarantine;
   readonly schedules: Schedules;
+  readonly scoring: Scoring;
   readonly streams: Streams;
   private readonly connections: Connections;
 
@@ -61,6 +63,7 @@ export class Fraudlake {
     this.models = new Models(this.connections);
     this.quarantine = new Quarantine(this.connections);
     this.schedules = new Schedules(this.connections);
+    this.scoring = new Scoring(this.connections);
     this.streams = new Streams(this.connections);
   }
 

@@ -11,6 +11,7 @@ export function connect(options: SettingValues = {}): Fraudlake {
 
 export { FraudlakeError, RefusalError, ServerDownError } from '../activities/errors.ts';
 export type { DateOrder } from '../activities/files/format.ts';
+export { BadPurchaseError, type ScoredPurchase } from '../activities/live/on-request.ts';
 export type { ScheduleStatus } from '../schedules/control.ts';
 export type {
   LoadResult,
@@ -25,6 +26,7 @@ export type * from './quarantine.ts';
 export { type Progress, type Run, RunFailedError, type Watcher } from './run.ts';
 export type { Schedules } from './schedules.ts';
 export type { ScoreOptions, ScoreReport } from './score.ts';
+export type { Scoring, ServingModel } from './scoring.ts';
 export type { Preview, Row } from './sql.ts';
 export type { Status } from './status.ts';
 export type { StreamReport, Streams } from './streams.ts';

@@ -59,7 +59,7 @@ async function champions(connections: Connections): Promise<ModelInfo[]> {
 }
 
 export async function readStatus(connections: Connections): Promise<Status> {
-  const { temporal, s3, lake, mlflow, kafka } = connections.endpoints;
+  const { temporal, s3, lake, mlflow, kafka, console: served } = connections.endpoints;
   const local = readRunningStack(connections.settings.home)?.services ?? [];
   const ask = async <Item>(
     name: string,
@@ -92,7 +92,7 @@ export async function readStatus(connections: Connections): Promise<Status> {
         up,
         pid,
         restarts,
-        address: name === 'kafka' ? kafka?.brokers.join() : undefined,
+        address: { kafka: kafka?.brokers.join(), console: served?.url }[name],
         problem: up ? undefined : `${name} is ${state}. See ${log}.`,
       };
     });

@@ -17,6 +17,7 @@ export interface Servers {
   kafka?: KafkaSettings;
   /** The source database of `up --cdc`. */
   postgres?: { url: string };
+  console?: { url: string; token?: string };
 }
 
 export interface Endpoints extends Servers {
@@ -64,6 +65,7 @@ export function endpointVariables({
   mlflow,
   kafka,
   postgres,
+  console: served,
   cardSecret,
 }: Endpoints): Record<string, string> {
   const { tls, apiKey } = temporal;
@@ -92,6 +94,8 @@ export function endpointVariables({
     KAFKA_SASL_USERNAME: kafka?.sasl?.username,
     KAFKA_SASL_PASSWORD: kafka?.sasl?.password,
     FRAUDLAKE_POSTGRES_URL: postgres?.url,
+    FRAUDLAKE_CONSOLE_URL: served?.url,
+    FRAUDLAKE_CONSOLE_TOKEN: served?.token,
     FRAUDLAKE_CARD_SECRET: cardSecret,
   };
   return Object.fromEntries(

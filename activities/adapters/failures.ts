@@ -1,11 +1,7 @@
 import { ApplicationFailure } from '@temporalio/activity';
-import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
+import { FraudlakeError, messageOf, RefusalError, withoutCardNumbers } from '../errors.ts';
 
 const MAX_MESSAGE_LENGTH = 4_000;
-
-/** DuckDB quotes the value that it tripped over, and that may be a card number. */
-const withoutCardNumbers = (text: string): string =>
-  text.replace(/(?<![\da-f])\d{12,19}(?![\da-f])/gi, '[number]');
 
 /** What Temporal stores of an error. This is the one place that decides which errors it must not retry. */
 export function toFailure(error: unknown): ApplicationFailure {

@@ -1,12 +1,11 @@
 import { Context, getClient } from '@temporalio/activity';
+import type { ScorerStatus, StreamProgress } from '../../workflows/contracts.ts';
 
 /** Every report adds to the workflow's history, and its activities start again when that has grown long. */
 const LAG_EVERY_MS = 15_000;
 
 /** Tells the workflow, which answers the queries, when there is news. A lag that only changes its size can wait. */
-export function progressReporter<Progress extends { lag?: number }>(
-  signal: string,
-): (progress: Progress) => Promise<void> {
+export function progressReporter(signal: string): (progress: StreamProgress | ScorerStatus) => Promise<void> {
   const workflow = getClient().workflow.getHandle(Context.current().info.workflowExecution!.workflowId);
   let said = { gist: '', lag: undefined as number | undefined, at: 0 };
   return async (progress) => {

@@ -1,4 +1,4 @@
-import { type ScorerStatus, STREAM_SIGNALS, type StreamProgress } from '../../workflows/contracts.ts';
+import { STREAM_SIGNALS } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
 import { Scorer } from '../live/scorer.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
@@ -54,7 +54,7 @@ export function streamActivities(bench: Workbench): StreamActivities {
 
   return {
     readStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
-      const report = progressReporter<StreamProgress>(STREAM_SIGNALS.progress);
+      const report = progressReporter(STREAM_SIGNALS.progress);
       const onLag = (lag: number): Promise<void> => {
         onProgress(`${lag} messages behind`);
         return report({ lag });
@@ -68,7 +68,7 @@ export function streamActivities(bench: Workbench): StreamActivities {
     }),
 
     scoreStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
-      const report = progressReporter<ScorerStatus>(STREAM_SIGNALS.scoring);
+      const report = progressReporter(STREAM_SIGNALS.scoring);
       const { detector } = pipeline;
       try {
         await withStream(pipeline, signal, (stream) =>

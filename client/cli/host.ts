@@ -2,6 +2,8 @@ import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { createHash } from 'node:crypto';
 import { FraudlakeError } from '../../activities/errors.ts';
+import { consoleService } from '../../infra/local/services/console.ts';
+import { worker } from '../../infra/local/services/worker.ts';
 import { LocalStack, type StackOptions } from '../../infra/local/stack.ts';
 import type { Settings } from '../../infra/settings.ts';
 import { LAKE_READY_STEP, type StartHostInput } from '../../workflows/contracts.ts';
@@ -93,7 +95,7 @@ export async function withHost(
   const stack = await LocalStack.open(settings, {
     listen,
     cdc,
-    worker: { command: process.execPath, args: [CLI_PATH, 'worker'] },
+    more: [worker, consoleService].map((service) => service({ command: process.execPath, args: [CLI_PATH] })),
     onProgress: (text) => display.note(text),
   });
   try {

@@ -49,11 +49,18 @@ export async function runMainJob(
 }
 
 export function describeLinks(client: Fraudlake): string {
-  const { TEMPORAL_UI_URL, TEMPORAL_ADDRESS, MLFLOW_TRACKING_URI, FRAUDLAKE_LAKE, AWS_ENDPOINT_URL } =
-    client.env();
+  const {
+    TEMPORAL_UI_URL,
+    TEMPORAL_ADDRESS,
+    MLFLOW_TRACKING_URI,
+    FRAUDLAKE_LAKE,
+    AWS_ENDPOINT_URL,
+    FRAUDLAKE_CONSOLE_URL,
+  } = client.env();
   return [
     `Temporal  ${TEMPORAL_UI_URL ?? TEMPORAL_ADDRESS!}`,
     `MLflow    ${MLFLOW_TRACKING_URI!}`,
+    ...(FRAUDLAKE_CONSOLE_URL ? [`API       ${FRAUDLAKE_CONSOLE_URL}/api/openapi.json`] : []),
     `Lake      ${FRAUDLAKE_LAKE!}${AWS_ENDPOINT_URL ? ` at ${AWS_ENDPOINT_URL}` : ''}`,
   ].join('\n');
 }

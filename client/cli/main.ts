@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { FraudlakeError, messageOf } from '../../activities/errors.ts';
+import { consoleCommand } from './commands/console.ts';
 import { demo } from './commands/demo.ts';
 import { down } from './commands/down.ts';
 import { env } from './commands/env.ts';
@@ -46,6 +47,7 @@ for (const define of [
   stream,
   quarantine,
   worker,
+  consoleCommand,
 ]) {
   define(program, context);
 }

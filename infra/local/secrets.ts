@@ -9,6 +9,8 @@ export interface Secrets {
   /** Signs the tokens between SeaweedFS's own parts. */
   storeSigningKey: string;
   postgresPassword: string;
+  /** Asked for when the console listens beyond loopback. */
+  consoleToken: string;
   /** Absent if the user brought their own, which is never written down. */
   cardSecret?: string;
 }
@@ -30,6 +32,7 @@ export function ensureSecrets({ home, cardSecret }: Settings): Secrets {
     s3: { accessKeyId: randomText(10), secretAccessKey: randomText(20) },
     storeSigningKey: randomText(32),
     postgresPassword: randomText(20),
+    consoleToken: randomText(24),
     cardSecret: cardSecret ? undefined : randomText(32),
   };
   secretsFile.write(home, secrets);

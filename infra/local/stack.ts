@@ -11,7 +11,7 @@ import { installedJars } from './install/java.ts';
 import { lineUp } from './lineup.ts';
 import { networkFor } from './network.ts';
 import { type PlannedService, planStack, type StackPlan } from './plan.ts';
-import { worker, type WorkerCommand } from './services/worker.ts';
+import type { LocalService } from './services/service.ts';
 import { toolPath } from './tools.ts';
 
 export interface StackOptions {
@@ -19,8 +19,8 @@ export interface StackOptions {
   listen?: string;
   /** Also run a Postgres with the source table, and Debezium. */
   cdc?: boolean;
-  /** Without it the stack has no worker. */
-  worker?: WorkerCommand;
+  /** Services beyond the servers, such as the worker. */
+  more?: readonly LocalService[];
   onProgress?: (text: string) => void;
 }
 
@@ -58,7 +58,7 @@ export class LocalStack {
     const cleanUps = [() => ports.release(), await claimHome(settings.home)];
     try {
       const servers = await lineUp(settings, options.cdc ?? false, options.onProgress);
-      const candidates = options.worker ? [...servers, worker(options.worker)] : servers;
+      const candidates = [...servers, ...(options.more ?? [])];
       const plan = await planStack(settings, candidates, networkFor(options.listen), ports);
       return new LocalStack(settings, plan, cleanUps, options.onProgress);
     } catch (error) {

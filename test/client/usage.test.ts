@@ -20,7 +20,7 @@ test.each([
 test('help names every command', async () => {
   const commands = (await succeed('--help')).match(/(?<=^ {2})[a-z]+/gm);
   expect(commands.join(' ')).toBe(
-    'up demo down status env generate load refresh retrain sql score models schedule stream quarantine worker help',
+    'up demo down status env generate load refresh retrain sql score models schedule stream quarantine worker console help',
   );
 });
 

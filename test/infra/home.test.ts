@@ -7,11 +7,12 @@ import { identify } from '../../activities/hosts/processes.ts';
 import { startIn } from '../../infra/local/data-folder.ts';
 import { HomeInUseError, readRunningStack, stopHome } from '../../infra/local/home.ts';
 import { scratchFolder } from '../support/fixtures.ts';
+import { worker } from '../../infra/local/services/worker.ts';
 import { freshHome, openStack, settingsFor, writeProgram } from './homes.ts';
 
 // With a Temporal of the user's own, a stack's worker starts alone.
 const OWN_TEMPORAL = { TEMPORAL_ADDRESS: 'temporal.invalid:7233' };
-const worker = { command: '/bin/sh', args: ['-c', 'env; pwd; echo worker ready; exec sleep 600'] };
+const more = [worker({ command: '/bin/sh', args: ['-c', 'env; pwd; echo worker ready; exec sleep 600'] })];
 
 function sleeper() {
   const child = spawn('sleep', ['600'], { detached: true, stdio: 'ignore' });
@@ -91,7 +92,7 @@ test('homes that open at the same moment share no port and no secret', async () 
 
 test('the worker runs once, in the current folder, with the endpoints', async () => {
   const settings = settingsFor(freshHome(), { ...OWN_TEMPORAL, AWS_ACCESS_KEY_ID: 'unrelated' });
-  const stack = await openStack(settings, { worker });
+  const stack = await openStack(settings, { more });
 
   await Promise.all([stack.start('worker'), stack.start('worker')]);
 
@@ -128,7 +129,7 @@ test('stopping ends an install that is under way', async () => {
     `[ "$1" = -c ] && { echo 3 12 1; exit; }; echo $$ > ${pidFile}.new; mv ${pidFile}.new ${pidFile}; exec sleep 600`,
   );
   const variables = { ...OWN_TEMPORAL, FRAUDLAKE_PYTHON: python, FRAUDLAKE_CACHE: join(folder, 'cache') };
-  const stack = await openStack(settingsFor(freshHome(), variables), { worker });
+  const stack = await openStack(settingsFor(freshHome(), variables), { more });
   const starting = stack.start('worker').catch((error) => error);
   await expect.poll(() => existsSync(pidFile), { timeout: 20_000 }).toBe(true);
 

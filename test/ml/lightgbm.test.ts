@@ -4,20 +4,7 @@ import { LightGbm } from '../../activities/ml/lightgbm.ts';
 import { select } from '../../activities/ml/matrix.ts';
 import { shiftLogOdds } from '../../activities/ml/model-text.ts';
 import { explainLoadFailure } from '../../activities/ml/native.ts';
-import { trainAndJudge } from '../../activities/ml/train.ts';
-import { atEnd } from '../support/fixtures.ts';
-import {
-  datasetOf,
-  features,
-  forest,
-  labelsOf,
-  lightgbm,
-  matrixOf,
-  options,
-  scoresOf,
-  simulate,
-  split,
-} from './examples.ts';
+import { features, labelsOf, lightgbm, matrixOf, scoresOf, simulate } from './examples.ts';
 
 const rows = simulate(10_000);
 const matrix = matrixOf(rows);

@@ -1,0 +1,24 @@
+import { httpProbe } from '../../../activities/hosts/probes.ts';
+import { httpUrl, LOOPBACK } from '../network.ts';
+import { type Cli, ownProcess } from './own-process.ts';
+import type { LocalService } from './service.ts';
+
+export const CONSOLE_PORT = 8400;
+
+export const consoleService = (cli: Cli): LocalService => ({
+  name: 'console',
+  async plan({ settings, secrets, bind, host, port }) {
+    const httpPort = await port('http', CONSOLE_PORT);
+    const url = httpUrl(host, httpPort);
+    return {
+      provides: { console: { url, token: bind === LOOPBACK ? undefined : secrets.consoleToken } },
+      launch: ({ endpoints }) =>
+        Promise.resolve({
+          ...ownProcess(cli, ['console', `--listen=${bind}`, `--port=${httpPort}`], settings, endpoints),
+          ready: httpProbe(`${url}/health`),
+          readyTimeoutMs: 120_000,
+          stopGraceMs: 4_000,
+        }),
+    };
+  },
+});
