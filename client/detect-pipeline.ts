@@ -11,14 +11,14 @@ import { PIPELINES, pipelineNamed } from '../activities/pipelines/index.ts';
 import type { Pipeline } from '../activities/pipelines/pipeline.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
 import type { Connections } from './connections.ts';
-import { bytesOf, listInput } from './input-files.ts';
+import { bytesOf, type InputFile } from './input-files.ts';
 
 /** With more than this share of a pipeline's columns, a file was meant for it, and is told what it lacks for that one. */
 const MEANT_FOR = 0.5;
 
-async function headOf(connections: Connections, name: string): Promise<Buffer> {
+async function headOf(connections: Connections, file: InputFile): Promise<Buffer> {
   let head = Buffer.alloc(0);
-  for await (const chunk of await bytesOf(connections, name)) {
+  for await (const chunk of await bytesOf(connections, file)) {
     head = Buffer.concat([head, chunk]);
     if (head.length >= BLOCK_BYTES) break;
   }
@@ -36,8 +36,12 @@ async function parquetColumns(connections: Connections, name: string): Promise<s
 }
 
 /** A CSV's delimiter shows only against the columns that are expected. */
-async function headerOf(connections: Connections, name: string): Promise<(format: FileFormat) => string[]> {
-  const head = await headOf(connections, name);
+async function headerOf(
+  connections: Connections,
+  file: InputFile,
+): Promise<(format: FileFormat) => string[]> {
+  const { name } = file;
+  const head = await headOf(connections, file);
   if (kindOfFile(name, head) === 'csv')
     return (format) => splitHeader(findHeader(name, head).header, format).names;
   const names = await parquetColumns(connections, name);
@@ -45,27 +49,26 @@ async function headerOf(connections: Connections, name: string): Promise<(format
 }
 
 /** Throws, naming the missing columns, if the file fits no pipeline. */
-export async function pipelineOfFile(connections: Connections, name: string): Promise<Pipeline> {
-  const namesFor = await headerOf(connections, name);
+async function pipelineOfFile(connections: Connections, file: InputFile): Promise<Pipeline> {
+  const namesFor = await headerOf(connections, file);
   const fit = ({ intake: { format } }: Pipeline): number => likeness(namesFor(format), format);
   const nearest = PIPELINES.reduce((best, other) => (fit(other) > fit(best) ? other : best));
   const pipeline = fit(nearest) > MEANT_FOR ? nearest : pipelineNamed();
-  mapColumns(name, namesFor(pipeline.intake.format), pipeline.intake.format);
+  mapColumns(file.name, namesFor(pipeline.intake.format), pipeline.intake.format);
   return pipeline;
 }
 
 /** The pipeline that was asked for, or else the one that the columns of all the files show. */
 export async function pipelineFor(
   connections: Connections,
-  paths: readonly string[],
+  files: readonly InputFile[],
   asked?: string,
 ): Promise<Pipeline> {
   if (asked !== undefined) return pipelineNamed(asked);
-  const listings = await Promise.all(paths.map((path) => listInput(connections, path)));
-  const [first, ...others] = await pLimit(4).map(
-    listings.flatMap(({ files }) => files),
-    async ({ name }) => ({ name, pipeline: await pipelineOfFile(connections, name) }),
-  );
+  const [first, ...others] = await pLimit(4).map(files, async (file) => ({
+    name: file.name,
+    pipeline: await pipelineOfFile(connections, file),
+  }));
   if (!first) return pipelineNamed();
   const odd = others.find(({ pipeline }) => pipeline !== first.pipeline);
   if (!odd) return first.pipeline;

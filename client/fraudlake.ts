@@ -1,48 +1,41 @@
 import type { Writable } from 'node:stream';
 import { exportCsv, exportJson } from '../activities/engine/export.ts';
 import { RefusalError } from '../activities/errors.ts';
-import type { DateOrder } from '../activities/files/format.ts';
-import { generatePurchases } from '../activities/pipelines/cards/generate.ts';
+import { GENERATED_BY_DEFAULT, generatePurchases } from '../activities/pipelines/cards/generate.ts';
 import { pipelineNamed } from '../activities/pipelines/index.ts';
 import { endpointVariables } from '../infra/endpoints.ts';
 import type { Settings } from '../infra/settings.ts';
 import type {
-  LoadInput,
   LoadResult,
   RefreshInput,
   RefreshResult,
   RetrainInput,
   RetrainResult,
 } from '../workflows/contracts.ts';
-import { counted } from '../workflows/summaries.ts';
 import { Connections } from './connections.ts';
 import { pipelineFor } from './detect-pipeline.ts';
+import { listFiles } from './input-files.ts';
+import { type LoadOptions, startLoad, watchAndLoad, type WatchLoadOptions } from './load.ts';
 import { Models } from './models.ts';
 import { writeTo } from './output.ts';
 import { Quarantine } from './quarantine.ts';
+import type { ReplayOptions, ReplayReport } from './replay/contracts.ts';
+import { replay } from './replay/replay.ts';
 import type { Run } from './run.ts';
 import { Schedules } from './schedules.ts';
 import { score, type ScoreOptions, type ScoreReport } from './score.ts';
 import { Scoring } from './scoring.ts';
 import { type Preview, previewOf, type Row, rowsOfRelation, withQuery } from './sql.ts';
-import { expectWorker, startRun } from './start-run.ts';
+import { startRun } from './start-run.ts';
 import { readStatus, type Status } from './status.ts';
 import { Streams } from './streams.ts';
-import { uploadFiles } from './upload.ts';
 
 export interface PipelineOptions {
   /** By default `cards`, or for files what their columns show. */
   pipeline?: string;
 }
 
-export interface LoadOptions extends PipelineOptions {
-  /** For files whose dates do not show whether the day or the month comes first. */
-  dateOrder?: DateOrder;
-  /** Loads content again that was loaded before. */
-  force?: boolean;
-  onUpload?: (bytes: number, of: number) => void;
-  onWarning?: (text: string) => void;
-}
+export type { LoadOptions };
 
 export interface RefreshOptions extends PipelineOptions {
   /** Rebuilds silver and gold from all of bronze. */
@@ -69,7 +62,8 @@ export class Fraudlake {
 
   /** The pipeline that the files' columns show, unless `options` names one. Mixed and unknown kinds are refused. */
   async pipelineOf(paths: string | readonly string[], options: PipelineOptions = {}): Promise<string> {
-    return (await pipelineFor(this.connections, [paths].flat(), options.pipeline)).name;
+    const files = await listFiles(this.connections, [paths].flat());
+    return (await pipelineFor(this.connections, files, options.pipeline)).name;
   }
 
   /** Loads files, folders or `s3://` objects into bronze: all of them, or none. */
@@ -79,26 +73,18 @@ export class Fraudlake {
 
   async startLoad(paths: string | readonly string[], options: LoadOptions = {}): Promise<Run<LoadResult>> {
     if (paths.length === 0) throw new RefusalError('Name at least one file to load.');
-    const pipeline = await this.pipelineOf(paths, options);
-    await expectWorker(this.connections);
-    const { upload, files, batches } = await uploadFiles(
-      await this.connections.store(),
-      [paths].flat(),
-      options,
-    );
-    const input: LoadInput = {
-      pipeline,
-      upload,
-      batches,
-      dateOrder: options.dateOrder,
-      force: options.force,
-    };
-    return startRun(this.connections, {
-      kind: 'load',
-      subject: pipeline,
-      summary: `Load ${counted(files, 'file')} into ${pipeline}`,
-      input,
-    });
+    const files = await listFiles(this.connections, [paths].flat(), options.onWarning);
+    return startLoad(this.connections, files, options);
+  }
+
+  /** Loads the files of local folders as another program completes them, until `options.signal` aborts. */
+  watchAndLoad(folders: string | readonly string[], options: WatchLoadOptions = {}): Promise<void> {
+    return watchAndLoad(this.connections, [folders].flat(), options);
+  }
+
+  /** Plays files, or simulated purchases, as live traffic. It goes on where the last replay of the same content stopped. */
+  replay(options: ReplayOptions = {}): Promise<ReplayReport> {
+    return replay(this.connections, options);
   }
 
   /** Takes what is new in bronze through silver to gold. */
@@ -163,7 +149,10 @@ export class Fraudlake {
   /** Writes simulated card purchases: Parquet if the name ends so, else CSV. It needs no server. */
   async generate(
     path: string,
-    { rows = 100_000, seed = 1 }: { rows?: number; seed?: number } = {},
+    {
+      rows = GENERATED_BY_DEFAULT.rows,
+      seed = GENERATED_BY_DEFAULT.seed,
+    }: { rows?: number; seed?: number } = {},
   ): Promise<void> {
     const engine = await this.connections.engine();
     await engine.session((session) => generatePurchases(session, path, { rows, seed }));

@@ -21,8 +21,10 @@ export type {
   StepStatus,
 } from '../workflows/contracts.ts';
 export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
+export type { WatchLoadOptions } from './load.ts';
 export type { ModelInfo, Models } from './models.ts';
 export type * from './quarantine.ts';
+export type { ReplayOptions, ReplayReport } from './replay/contracts.ts';
 export { type Progress, type Run, RunFailedError, type Watcher } from './run.ts';
 export type { Schedules } from './schedules.ts';
 export type { ScoreOptions, ScoreReport } from './score.ts';

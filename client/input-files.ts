@@ -12,6 +12,8 @@ export interface InputFile {
   name: string;
   size: number;
   inFolder: boolean;
+  /** Of a file that has grown: how many of its lines an earlier load took. */
+  loadedLines?: number;
 }
 
 export interface Listing {
@@ -20,10 +22,13 @@ export interface Listing {
   ignored: string[];
 }
 
-const DATA_FILE = /\.(csv|tsv|psv|parquet|pq)$/i;
+export const DATA_FILE = /\.(csv|tsv|psv|parquet|pq)$/i;
 
 /** Spark, Hadoop and office programs keep their own files behind these prefixes. */
-const isHidden = (relativePath: string): boolean => /(^|\/)([._]|~\$)/.test(relativePath);
+export const isHidden = (relativePath: string): boolean => /(^|\/)([._]|~\$)/.test(relativePath);
+
+export const passedOver = (name: string): string =>
+  `${name} is no .csv or .parquet file, and was passed over.`;
 
 function folderListing(folder: string, found: { name: string; size: number }[]): Listing {
   const files = found.filter(({ name }) => DATA_FILE.test(name)).map((file) => ({ ...file, inFolder: true }));
@@ -75,13 +80,29 @@ export async function listS3(store: ObjectStore, url: string): Promise<Listing> 
   );
 }
 
-/** Only an `s3://` address needs a server. */
-export async function listInput(connections: Connections, path: string): Promise<Listing> {
-  return isS3Url(path) ? listS3((await connections.store()).store, path) : listLocal(path);
+/** The data files of all the paths, in order. Only an `s3://` address needs a server. */
+export async function listFiles(
+  connections: Pick<Connections, 'store'>,
+  paths: readonly string[],
+  onWarning?: (text: string) => void,
+): Promise<InputFile[]> {
+  const listings = await Promise.all(
+    paths.map(async (path) =>
+      isS3Url(path) ? listS3((await connections.store()).store, path) : listLocal(path),
+    ),
+  );
+  for (const name of listings.flatMap(({ ignored }) => ignored)) onWarning?.(passedOver(name));
+  return listings.flatMap(({ files }) => files);
 }
 
-export async function bytesOf(connections: Connections, name: string): Promise<AsyncIterable<Buffer>> {
-  const bytes = isS3Url(name) ? await (await connections.store()).store.open(name) : createReadStream(name);
+/** Of a local file, no more than it had when it was listed. */
+export async function bytesOf(
+  connections: Connections,
+  { name, size }: InputFile,
+): Promise<AsyncIterable<Buffer>> {
+  if (size === 0) throw new UnreadableFileError(name, 'is empty.');
+  if (!isS3Url(name)) return createReadStream(name, { end: size - 1 });
+  const bytes = await (await connections.store()).store.open(name);
   if (!bytes) throw new UnreadableFileError(name, 'does not exist.');
   return bytes;
 }

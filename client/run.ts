@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
+  ApplicationFailure,
   type Client,
   defaultPayloadConverter,
   WorkflowFailedError,
@@ -19,10 +20,16 @@ export interface Progress extends RunStatus {
 
 export type Watcher = (progress: Progress) => void;
 
-export class RunFailedError extends FraudlakeError {}
-
 function rootCause(error: Error): Error {
   return error.cause instanceof Error ? rootCause(error.cause) : error;
+}
+
+export class RunFailedError extends FraudlakeError {
+  /** Whether the input, a setting or the stored state has to change before another run can succeed. */
+  get isRefusal(): boolean {
+    const cause = rootCause(this);
+    return cause instanceof ApplicationFailure && cause.nonRetryable === true;
+  }
 }
 
 /** A workflow that has been started. It goes on whether or not anyone waits for it. */

@@ -11,7 +11,7 @@ import { scoreFile } from '../activities/models/score-file.ts';
 import { withModel } from '../activities/models/served-model.ts';
 import type { Connections } from './connections.ts';
 import { pipelineFor } from './detect-pipeline.ts';
-import { bytesOf, listInput } from './input-files.ts';
+import { bytesOf, listFiles } from './input-files.ts';
 import { writeTo } from './output.ts';
 
 export interface ScoreOptions {
@@ -41,9 +41,9 @@ export async function score(
     throw new RefusalError(`The scores would overwrite ${path}. Write them to another file.`);
   }
   const lake = await connections.lake();
-  const { files } = await listInput(connections, path);
+  const files = await listFiles(connections, [path]);
   if (files[0]?.inFolder) throw new UnreadableFileError(path, 'is a folder. Give one file.');
-  const { name, detector, intake, prepare } = await pipelineFor(connections, [path], options.pipeline);
+  const { name, detector, intake, prepare } = await pipelineFor(connections, files, options.pipeline);
   const { tools } = await connections.mlflow();
   const champion = await tools.registry.byAlias(detector.modelName, CHAMPION);
   if (!champion)
@@ -53,7 +53,7 @@ export async function score(
 
   return lake.engine.session(async (session) => {
     await prepare(session);
-    const bytes = await bytesOf(connections, path);
+    const bytes = await bytesOf(connections, files[0]!);
     const file = await openFile(session, { name: path, bytes }, intake.format);
     if (file.rows === 0 && !file.broken)
       throw new UnreadableFileError(path, 'is empty: it has a header and no rows.');

@@ -5,7 +5,7 @@ import { type Manifest, type ManifestEntry, manifestUrl, uploadUrl } from '../ac
 import { sendPieces } from '../activities/loading/pieces.ts';
 import type { ObjectStore } from '../activities/storage/object-store.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
-import { listLocal, listS3 } from './input-files.ts';
+import type { InputFile } from './input-files.ts';
 
 const BATCH_BYTES = 8 * 1024 * 1024;
 /** Each batch is an activity, and a workflow's history must stay small. */
@@ -17,7 +17,8 @@ export interface Uploaded {
   batches: number;
 }
 
-const bytesOf = (files: { size: number }[]): number => files.reduce((total, { size }) => total + size, 0);
+const bytesOf = (files: readonly { size: number }[]): number =>
+  files.reduce((total, { size }) => total + size, 0);
 
 function inBatches(entries: ManifestEntry[], bytes: number): Manifest {
   const count = Math.min(entries.length, MOST_BATCHES, Math.ceil(bytes / BATCH_BYTES));
@@ -31,27 +32,19 @@ function inBatches(entries: ManifestEntry[], bytes: number): Manifest {
 /** Puts local files where workers can reach them, with a manifest. Objects on S3 are read where they are. */
 export async function uploadFiles(
   { store, url }: { store: ObjectStore; url: string },
-  paths: readonly string[],
-  {
-    onUpload,
-    onWarning,
-  }: { onUpload?: (bytes: number, of: number) => void; onWarning?: (text: string) => void },
+  files: readonly InputFile[],
+  onUpload?: (bytes: number, of: number) => void,
 ): Promise<Uploaded> {
-  const listings = await Promise.all(
-    paths.map((path) => (isS3Url(path) ? listS3(store, path) : listLocal(path))),
-  );
-  for (const name of listings.flatMap(({ ignored }) => ignored))
-    onWarning?.(`${name} is no .csv or .parquet file, and was passed over.`);
-  const files = listings.flatMap((listing) => listing.files);
   const empty = files.find(({ size }) => size === 0);
   if (empty) throw new UnreadableFileError(empty.name, 'is empty.');
 
   const upload = uploadUrl(url, randomUUID());
-  const entries = files.map(({ name, size, inFolder }, rank) => ({
+  const entries = files.map(({ name, size, inFolder, loadedLines }, rank) => ({
     name,
     rank,
     pieces: isS3Url(name) ? undefined : { url: `${upload}/files/${rank}`, size },
     mayBeEmpty: inFolder,
+    loadedLines,
   }));
   const local = entries.flatMap(({ name, pieces }) => (pieces ? { path: name, ...pieces } : []));
   let sent = 0;

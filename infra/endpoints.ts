@@ -25,7 +25,8 @@ export interface Endpoints extends Servers {
   cardSecret?: string;
 }
 
-function knownEndpoints(settings: Settings): Partial<Endpoints> {
+/** Whichever are set or recorded, for a command that needs only one of them. */
+export function knownEndpoints(settings: Settings): Partial<Endpoints> {
   const record = readRecord(settings);
   return {
     ...record?.own,

@@ -20,6 +20,8 @@ export interface OpenedFile extends RawFile {
   name: string;
   /** SHA-256 of the file's bytes, in hex. */
   contentHash: string;
+  /** Rows up to this position are passed over, and are in no count. */
+  after?: number;
 }
 
 async function* inBlocks(

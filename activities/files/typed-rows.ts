@@ -68,14 +68,13 @@ export async function readTypedRows<Kept extends { rows: number }>(
   options: { dateOrder?: DateOrder; keep: (readable: string) => Promise<Kept> },
 ): Promise<TypedRows<Kept>> {
   const names = format.columns.map(({ name }) => identifier(name)).join(', ');
+  const wanted = (rows: string): string =>
+    file.after === undefined ? rows : `select * from (${rows}) where position > ${file.after}`;
+  const readable = (order: DateOrder | undefined): string =>
+    `select position, ${names}, ${asJson(file, file.columns.extra)} as extra
+      from (${judged(file, format, order)}) where reason is null`;
   const keep = (order: DateOrder | undefined): Promise<Kept> =>
-    options.keep(
-      withIds(
-        `select position, ${names}, ${asJson(file, file.columns.extra)} as extra
-      from (${judged(file, format, order)}) where reason is null`,
-        format,
-      ),
-    );
+    options.keep(wanted(withIds(readable(order), format)));
 
   let kept = await keep(undefined).catch((error: unknown) => {
     const isDamage = !file.isChecked && DAMAGE.test(messageOf(error));
@@ -93,7 +92,7 @@ export async function readTypedRows<Kept extends { rows: number }>(
   const sources = file.broken ? [file.broken.source] : [];
   if (kept.rows < file.rows) {
     sources.push(`select position, ${asJson(file, [...file.names.keys()])} as text, reason
-      from (${judged(file, format, dateOrder)}) where reason is not null`);
+      from (${wanted(judged(file, format, dateOrder))}) where reason is not null`);
   }
   const rows = file.rows - kept.rows + (file.broken?.rows ?? 0);
   return {

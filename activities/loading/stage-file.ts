@@ -2,6 +2,7 @@ import { writeFiles } from '../delta/stage.ts';
 import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
 import { UnreadableFileError } from '../files/errors.ts';
+import { tailOf } from '../files/file-tail.ts';
 import type { DateOrder } from '../files/format.ts';
 import { type OpenedFile, openFile } from '../files/open-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
@@ -46,7 +47,7 @@ async function download(
   if (file.rows === 0 && !file.broken && !entry.mayBeEmpty) {
     throw new UnreadableFileError(name, 'is empty: it has a header and no rows.');
   }
-  return file;
+  return tailOf(session, file, entry.loadedLines ?? 0);
 }
 
 /** Turns one file into data files for bronze and for quarantine, uploaded and not yet committed. */

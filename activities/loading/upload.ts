@@ -12,6 +12,8 @@ export interface ManifestEntry {
   rank: number;
   /** A folder may hold files with a header and no rows; a file that was asked for by name may not. */
   mayBeEmpty: boolean;
+  /** Of a file that has grown: how many of its lines an earlier load took. */
+  loadedLines?: number;
 }
 
 export interface Manifest {

@@ -4,6 +4,7 @@ import type { DerivedTable, Table, View } from '../lake/table.ts';
 import type { Reconciliation } from '../lake/verify.ts';
 import { type Intake, quarantine } from '../loading/bronze.ts';
 import type { Detector } from '../models/detector.ts';
+import type { Wire } from '../replay/wire.ts';
 import type { Topic } from '../stream/stream.ts';
 
 /** Everything that the generic workflows need to know about one kind of data. */
@@ -12,6 +13,8 @@ export interface Pipeline {
   intake: Intake;
   /** Its live input. A setting may rename it. */
   topic: Topic;
+  /** How `replay` writes its rows. */
+  wire: Wire;
   /** Built in this order. */
   stages: readonly Stage[];
   /** Tables that stages read, besides the intake's. */

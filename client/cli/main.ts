@@ -9,6 +9,7 @@ import { load } from './commands/load.ts';
 import { models } from './commands/models.ts';
 import { quarantine } from './commands/quarantine.ts';
 import { refresh } from './commands/refresh.ts';
+import { replay } from './commands/replay.ts';
 import { retrain } from './commands/retrain.ts';
 import { schedule } from './commands/schedule.ts';
 import { score } from './commands/score.ts';
@@ -42,6 +43,7 @@ for (const define of [
   retrain,
   sql,
   score,
+  replay,
   models,
   schedule,
   stream,

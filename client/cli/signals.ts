@@ -11,3 +11,10 @@ export function stopRequested(): Promise<void> {
     }
   });
 }
+
+/** The same, for work that takes a signal. */
+export function stopSignal(): AbortSignal {
+  const controller = new AbortController();
+  void stopRequested().then(() => controller.abort());
+  return controller.signal;
+}

@@ -10,6 +10,7 @@ import { readSettings } from '../../infra/read-settings.ts';
 import { connectClient } from '../../infra/temporal/connection.ts';
 import { atEnd, needs, servers } from '../support/fixtures.ts';
 import { openHome } from '../support/home.ts';
+import { purchase, saved } from '../support/purchases.ts';
 import { replayFailures, saveHistory } from '../workflows/histories.ts';
 
 const patiently = { timeout: 150_000, interval: 500 };
@@ -55,6 +56,20 @@ test(
           patiently,
         )
         .not.toEqual([]);
+
+    const replayed = saved([
+      purchase({ trans_num: 'r1', cc_num: '9200000000000000009' }),
+      purchase({ trans_num: 'r2', cc_num: '2.70319E+15' }),
+    ]);
+    for (const fromStart of [false, true]) {
+      expect(await client.replay({ paths: replayed, to: 'postgres', fromStart })).toMatchObject({
+        sent: 1,
+        firstUnreadable: [{ position: 3, reason: 'cc_num does not fit a bigint' }],
+      });
+    }
+    expect(await psql('select trans_date_trans_time, cc_num, amt, zip, dob from transactions')).toBe(
+      '2024-03-09 14:30:00|9200000000000000009|12.50|1101|1980-03-10',
+    );
 
     await psql(insert(1, 1000));
     // Too long and too varied to stay in its row, so Postgres leaves it out of later updates.

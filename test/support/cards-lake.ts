@@ -13,6 +13,7 @@ import { bronzeLabels, bronzeTransactions } from '../../activities/pipelines/car
 import { cards } from '../../activities/pipelines/cards/index.ts';
 import { ALL_TABLES } from '../../activities/pipelines/index.ts';
 import { derivedTablesOf } from '../../activities/pipelines/pipeline.ts';
+import { listFiles } from '../../client/input-files.ts';
 import { rowsOfRelation } from '../../client/sql.ts';
 import { uploadFiles } from '../../client/upload.ts';
 import { freshLakeUrl, openEngine, openStore } from './fixtures.ts';
@@ -36,7 +37,7 @@ export async function openCardsLake() {
 
   async function stage(files, options = {}) {
     const paths = files.map((file) => (typeof file === 'string' ? file : saved(file)));
-    const { upload, batches } = await uploadFiles(lake, paths, {});
+    const { upload, batches } = await uploadFiles(lake, await listFiles({ store: async () => lake }, paths));
     const bronzeVersion = await versionOf(bronzeTransactions);
     for (let batch = 0; batch < batches; batch++) {
       await stageBatch(inSession, lake, cards.intake, { upload, batch, bronzeVersion, ...options });

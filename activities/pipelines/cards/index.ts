@@ -6,6 +6,7 @@ import { cardFiles } from './file-format.ts';
 import { dimensions, factTransactions } from './gold.ts';
 import { defineMacros } from './macros.ts';
 import { silverTransactions } from './silver.ts';
+import { wire } from './wire.ts';
 
 const VIEWS = [
   'scored_transactions',
@@ -24,6 +25,7 @@ export const cards: Pipeline = {
   name: 'cards',
   intake: { format: cardFiles, table: bronzeTransactions, key: 'trans_num' },
   topic: { name: 'postgres.public.transactions', partitions: 3 },
+  wire,
   sideInputs: [bronzeLabels],
   stages: [
     { name: 'silver', tables: [silverTransactions] },

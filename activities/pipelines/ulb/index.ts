@@ -3,6 +3,7 @@ import type { Pipeline } from '../pipeline.ts';
 import { detector } from './detector.ts';
 import { ulbFiles } from './file-format.ts';
 import { bronzeUlb, KEY, silverUlb } from './tables.ts';
+import { wire } from './wire.ts';
 
 const MACROS = `create macro with_ulb_features(purchases) as table ${sqlFile('sql/row-features.sql', import.meta.url)}`;
 
@@ -10,6 +11,7 @@ export const ulb: Pipeline = {
   name: 'ulb',
   intake: { format: ulbFiles, table: bronzeUlb, key: KEY },
   topic: { name: 'input', partitions: 3 },
+  wire,
   sideInputs: [],
   stages: [{ name: 'silver', tables: [silverUlb] }],
   reconciliations: [],

@@ -1,19 +1,23 @@
-// In order, on one lake. No other file may train fraud_detection_ulb on the shared MLflow.
+// In order, on one lake. No other file may train fraud_detection_ulb on the shared MLflow, or use the topic `input`.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { Broker } from '../../../activities/stream/broker.ts';
 import { runMainJob } from '../../../client/cli/main-job.ts';
-import { sampleData } from '../../support/fixtures.ts';
+import { PIPELINE_QUEUE, streamId } from '../../../workflows/contracts.ts';
+import { needs, sampleData, servers } from '../../support/fixtures.ts';
 import { purchase, saved } from '../../support/purchases.ts';
 import { ulbRow } from '../../support/ulb-rows.ts';
 import { openCluster } from '../../workflows/cluster.ts';
 
-const { client, run, succeed, json, startWorker, folder } = await openCluster();
+const { client, run, succeed, json, startWorker, folder, temporal } = await openCluster();
 const pipeline = 'ulb';
 const SAMPLE = 'ulb/ulb_492fraud_5000legit.csv';
 const silent = { note() {}, progress() {} };
 
-beforeAll(() => startWorker().then(() => undefined));
+const withKafka = servers.kafka && { FRAUDLAKE_STREAMS: 'true', KAFKA_BROKERS: servers.kafka.brokers.join() };
+
+beforeAll(() => startWorker(withKafka).then(() => undefined));
 
 test('a public sample goes to a champion and its predictions, with no pipeline named', async (context) => {
   const summary = await runMainJob(silent, client, [sampleData(context, SAMPLE)], {});
@@ -73,4 +77,45 @@ test('files of mixed or unknown kinds are refused by name', async () => {
   const short = saved(readFileSync(anonymous, 'utf8').replace('V28', 'W28'));
   await expect(client.load(short)).rejects.toThrow('ULB purchases: its header lacks the columns V28.');
   await expect(client.load(cards, { pipeline })).rejects.toThrow('lacks the columns Time, V1');
+});
+
+test('the topic brings plain rows and replayed ones, and a load of the replayed file only adds its labels', async (context) => {
+  needs(context, servers.kafka, 'Maven and Java 17');
+  const file = saved([ulbRow(300_000, { Class: 1 }), ulbRow(300_000, { Class: 1 })]);
+  for (const flags of [[], ['--from-start']]) {
+    expect(await run(['replay', file, '--unlabelled', ...flags], withKafka)).toMatchObject({
+      stdout: 'Sent 2 rows to the topic input.\n',
+    });
+  }
+  const broker = new Broker(servers.kafka);
+  const plain = { key: 'till 7', value: JSON.stringify(ulbRow(300_001, { Class: undefined })) };
+  await broker.send('input', [plain, plain]).finally(() => broker.close());
+
+  const stream = await temporal.workflow.start('stream', {
+    workflowId: streamId(pipeline),
+    taskQueue: PIPELINE_QUEUE,
+    args: [{ pipeline }],
+  });
+  await expect
+    .poll(
+      () =>
+        client.sql(
+          "select count(*) as n, count(Class) as labels from bronze.ulb_transactions where operation = 'c'",
+        ),
+      {
+        timeout: 60_000,
+        interval: 500,
+      },
+    )
+    .toEqual([{ n: 6, labels: 0 }]);
+  await stream.terminate();
+
+  expect(await client.load(file)).toMatchObject({ added: 0, superseded: 2 });
+  await client.refresh({ pipeline });
+  expect(
+    await client.sql('select "Time", "Class" from silver.ulb_transactions where "Time" >= 300000 order by 1'),
+  ).toEqual([
+    ...Array(2).fill({ Time: 300_000, Class: 1 }),
+    ...Array(2).fill({ Time: 300_001, Class: null }),
+  ]);
 });

@@ -9,8 +9,8 @@ with sizes as (
 
 events as (
   select
-    id,
-    (id < frauds)::int as is_fraud,
+    getvariable('first_id') + nth as id,
+    (nth < frauds)::int as is_fraud,
     -- The frauds of one burst share their card and their first day.
     if(is_fraud = 1, -1 - id // 8, id) as occasion,
     pick(occasion, 1, cards) as card,
@@ -18,7 +18,7 @@ events as (
     if(draw(id, 4) < if(is_fraud = 1, 0.75, 0.12), (22 + pick(id, 5, 6)) % 24, 5 + pick(id, 5, 17)) as hour,
     is_fraud = 1 and draw(id, 6) < 0.7 as is_costly,
     pick(id, 7, if(is_costly, 4, 14)) as kind
-  from sizes, range(getvariable('rows')) as ids(id)
+  from sizes, range(getvariable('rows')) as numbers(nth)
 ),
 
 purchases as (

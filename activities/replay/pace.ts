@@ -1,0 +1,28 @@
+/** More frequent sends would only add overhead. */
+const TICK_MS = 2;
+/** Lost time is made up for only this far, so no flood follows an outage. */
+const CATCH_UP_MS = 250;
+
+/** A token bucket that lets rows through evenly. It is told the time, in milliseconds. */
+export class Pace {
+  private due = 1;
+  private asOf: number | undefined;
+
+  constructor(private readonly perSecond: number) {}
+
+  /** How many of the wanted rows may go now. They count as gone. */
+  take(wanted: number, now: number): number {
+    if (this.perSecond === Infinity) return wanted;
+    const perMs = this.perSecond / 1000;
+    this.due = Math.min(this.due + (now - (this.asOf ?? now)) * perMs, 1 + CATCH_UP_MS * perMs);
+    this.asOf = now;
+    const rows = Math.min(wanted, Math.floor(this.due));
+    this.due -= rows;
+    return rows;
+  }
+
+  /** Until the next row is due. */
+  get waitMs(): number {
+    return Math.max(TICK_MS, Math.ceil(((1 - this.due) * 1000) / this.perSecond));
+  }
+}

@@ -1,0 +1,32 @@
+import { RefusalError } from '../../activities/errors.ts';
+import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import { kafkaTarget } from '../../activities/replay/kafka-target.ts';
+import { postgresTarget } from '../../activities/replay/postgres-target.ts';
+import type { Target } from '../../activities/replay/target.ts';
+import { knownEndpoints } from '../../infra/endpoints.ts';
+import type { Settings } from '../../infra/settings.ts';
+
+function toKafka(settings: Settings, { name, topic, intake, wire }: Pipeline): Target {
+  const { kafka } = knownEndpoints(settings);
+  if (!kafka) {
+    throw new RefusalError(
+      'There is no Kafka to play to. Run `fraudlake up` where Maven and Java 17 are installed, or set KAFKA_BROKERS.',
+    );
+  }
+  const renamed: Partial<Record<`${string}Topic`, string>> = settings;
+  return kafkaTarget(kafka, { ...topic, name: renamed[`${name}Topic`] ?? topic.name }, intake, wire);
+}
+
+function toPostgres(settings: Settings, { name, intake, wire }: Pipeline): Target {
+  if (!wire.sourceTable)
+    throw new RefusalError(`The pipeline ${name} has no table in Postgres. Play it --to kafka.`);
+  // The home's own comes first, so a variable that was exported for another home leads no rows astray.
+  const url = knownEndpoints(settings).postgres?.url ?? settings.environment.FRAUDLAKE_POSTGRES_URL;
+  if (!url)
+    throw new RefusalError(
+      'There is no Postgres to play to. Run `fraudlake up --cdc`, or set FRAUDLAKE_POSTGRES_URL.',
+    );
+  return postgresTarget(url, intake, wire.sourceTable);
+}
+
+export const TARGETS = { kafka: toKafka, postgres: toPostgres };

@@ -1,0 +1,69 @@
+import { appendFileSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { Arrivals } from '../../client/watch/arrivals.ts';
+import { scratchFolder } from '../support/fixtures.ts';
+
+function watched() {
+  const folder = scratchFolder();
+  const warnings = [];
+  const arrivals = new Arrivals([folder], (text) => warnings.push(text.replace(`${folder}/`, '')));
+  let now = 0;
+  async function takeAfter(seconds) {
+    const found = await arrivals.look((now += seconds * 1000));
+    for (const file of found) arrivals.done(file);
+    return found.map(({ name }) => basename(name));
+  }
+  return {
+    warnings,
+    takeAfter,
+    path: (name) => join(folder, name),
+    append: (name, text) => appendFileSync(join(folder, name), text),
+    takeAfterQuiet: async (seconds) => [...(await takeAfter(0)), ...(await takeAfter(seconds))],
+  };
+}
+
+test('a file is taken once it stands still, and again once it has grown', async () => {
+  const { append, takeAfter, takeAfterQuiet } = watched();
+  expect(await takeAfterQuiet(5)).toEqual([]);
+  for (const line of ['a,b\n', '1,2\n', '3,4\n']) {
+    append('day.csv', line);
+    expect(await takeAfter(5)).toEqual([]);
+  }
+  expect([await takeAfter(1), await takeAfter(60)]).toEqual([['day.csv'], []]);
+  append('day.csv', '5,6\n');
+  expect(await takeAfterQuiet(1)).toEqual(['day.csv']);
+});
+
+test.each([
+  ['a CSV cut in mid-line', 'a.csv', 'a,b\n1,', '2\n', 'ends in mid-line'],
+  ['a CSV cut inside quotes', 'a.csv', 'a,b\n1,"two\n', 'lines"\n', 'ends in mid-line'],
+  ['a Parquet file without its footer', 'a.parquet', 'PAR1 rows', ' footer PAR1', 'no Parquet footer'],
+])('%s waits, and says so once', async (_, name, start, rest, reason) => {
+  const { append, takeAfterQuiet, warnings } = watched();
+  append(name, start);
+  expect([await takeAfterQuiet(10), await takeAfterQuiet(10)]).toEqual([[], []]);
+  append(name, rest);
+  expect(await takeAfterQuiet(1)).toEqual([name]);
+  expect(warnings).toEqual([expect.stringContaining(reason)]);
+});
+
+test('a last line that never gets its line break is taken in the end', async () => {
+  const { append, takeAfterQuiet } = watched();
+  append('a.csv', 'a,b\n1,2');
+  append('b.parquet', 'PAR1');
+  append('c.csv', '');
+  expect(await takeAfterQuiet(30)).toEqual(['a.csv']);
+});
+
+test('temporary names wait for their renaming, and other files are named once', async () => {
+  const { append, path, takeAfterQuiet, warnings } = watched();
+  for (const name of ['a.csv.part', 'b.tmp.csv', '.c.csv', 'notes.txt']) append(name, 'a,b\n');
+  mkdirSync(path('_temporary'));
+  writeFileSync(path('_temporary/part-0.csv'), 'a,b\n');
+  expect(await takeAfterQuiet(60)).toEqual([]);
+  renameSync(path('a.csv.part'), path('a.csv'));
+  renameSync(path('_temporary'), path('day=1'));
+  expect(await takeAfterQuiet(1)).toEqual(['a.csv', 'part-0.csv']);
+  expect(warnings).toEqual(['notes.txt is no .csv or .parquet file, and was passed over.']);
+});
