@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import { exportCsv, exportJson } from '../activities/engine/export.ts';
+import { exportCsv, exportJson, exportParquet } from '../activities/engine/export.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { GENERATED_BY_DEFAULT, generatePurchases } from '../activities/pipelines/cards/generate.ts';
 import { pipelineNamed } from '../activities/pipelines/index.ts';
@@ -12,6 +12,7 @@ import type {
   RetrainInput,
   RetrainResult,
 } from '../workflows/contracts.ts';
+import { type Alert, type AlertOptions, readAlerts } from './alerts.ts';
 import { Connections } from './connections.ts';
 import { pipelineFor } from './detect-pipeline.ts';
 import { listFiles } from './input-files.ts';
@@ -123,9 +124,9 @@ export class Fraudlake {
   /** Writes a query's result to a path, or to a stream that is left open. */
   exportSql(
     query: string,
-    { out, format }: { out: string | Writable; format: 'csv' | 'json' },
+    { out, format }: { out: string | Writable; format: 'csv' | 'json' | 'parquet' },
   ): Promise<void> {
-    const write = format === 'csv' ? exportCsv : exportJson;
+    const write = { csv: exportCsv, json: exportJson, parquet: exportParquet }[format];
     return withQuery(this.connections, query, async (session, relation) =>
       writeTo(out, await write(session, relation)),
     );
@@ -156,6 +157,11 @@ export class Fraudlake {
   ): Promise<void> {
     const engine = await this.connections.engine();
     await engine.session((session) => generatePurchases(session, path, { rows, seed }));
+  }
+
+  /** The live scorer's newest alerts, oldest first. */
+  alerts(options: AlertOptions = {}): Promise<Alert[]> {
+    return readAlerts(this.connections, options);
   }
 
   status(): Promise<Status> {

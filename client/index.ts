@@ -20,6 +20,7 @@ export type {
   RunStatus,
   StepStatus,
 } from '../workflows/contracts.ts';
+export type { Alert, AlertOptions } from './alerts.ts';
 export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
 export type { WatchLoadOptions } from './load.ts';
 export type { ModelInfo, Models } from './models.ts';

@@ -38,3 +38,6 @@ export async function exportJson(session: Session, relation: string): Promise<st
   );
   return copy(session, `select ${outputs.join(', ')} from ${relation}`, 'format json, array true');
 }
+
+export const exportParquet = (session: Session, relation: string): Promise<string> =>
+  copy(session, `from ${relation}`, 'format parquet');

@@ -5,16 +5,17 @@ import { postgresTarget } from '../../activities/replay/postgres-target.ts';
 import type { Target } from '../../activities/replay/target.ts';
 import { knownEndpoints } from '../../infra/endpoints.ts';
 import type { Settings } from '../../infra/settings.ts';
+import { topicsOf } from '../../infra/topics.ts';
 
-function toKafka(settings: Settings, { name, topic, intake, wire }: Pipeline): Target {
+function toKafka(settings: Settings, pipeline: Pipeline): Target {
+  const { topic, intake, wire } = pipeline;
   const { kafka } = knownEndpoints(settings);
   if (!kafka) {
     throw new RefusalError(
       'There is no Kafka to play to. Run `fraudlake up` where Maven and Java 17 are installed, or set KAFKA_BROKERS.',
     );
   }
-  const renamed: Partial<Record<`${string}Topic`, string>> = settings;
-  return kafkaTarget(kafka, { ...topic, name: renamed[`${name}Topic`] ?? topic.name }, intake, wire);
+  return kafkaTarget(kafka, { ...topic, name: topicsOf(settings, pipeline).input }, intake, wire);
 }
 
 function toPostgres(settings: Settings, { name, intake, wire }: Pipeline): Target {

@@ -1,6 +1,6 @@
 import { type Settings, sources, settingsSchema } from '../settings.ts';
 
-const NAMES_A_SERVER = /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|lake$|cardSecret$)/;
+const NAMES_A_SERVER = /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|webhook|lake$|cardSecret$)/;
 
 /** The same settings for another home, without any that name the user's own servers or secrets. */
 export function withLocalServers(settings: Settings, home: string): Settings {

@@ -7,6 +7,7 @@ import { withLocalServers } from '../../../infra/local/isolation.ts';
 import type { LoadOptions } from '../../fraudlake.ts';
 import type { CommandDefinition } from '../context.ts';
 import { withHost } from '../host.ts';
+import { playLive } from '../live-demo.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
 import { dateOrderOption } from '../options.ts';
 
@@ -34,7 +35,7 @@ export const demo: CommandDefinition = (program, context) =>
       const { terminal } = context;
       const usual = context.settings();
       // Simulated purchases must never reach a real lake, nor their model a real registry.
-      const settings = { ...withLocalServers(usual, join(usual.home, 'demo')), streams: false };
+      const settings = withLocalServers(usual, join(usual.home, 'demo'));
       await expectFiles(files);
       await clearEarlierDemo(
         settings.home,
@@ -45,11 +46,17 @@ export const demo: CommandDefinition = (program, context) =>
         context.withClient(async (client) => {
           const generated = join(settings.home, 'purchases.csv');
           if (files.length === 0) await client.generate(generated);
-          const summary = await runMainJob(terminal, client, files.length > 0 ? files : [generated], {
-            host,
-            dateOrder,
-          });
-          terminal.print(`\n${summary}\n${describeLinks(client)}\n`);
+          const paths = files.length > 0 ? files : [generated];
+          const lines = [await runMainJob(terminal, client, paths, { host, dateOrder })];
+          const pipeline = await client.pipelineOf(paths);
+          if (client.env().KAFKA_BROKERS && (await client.models.champion({ pipeline })))
+            lines.push(
+              await playLive(terminal, client, {
+                pipeline,
+                ownRowsIn: files.length > 0 ? settings.home : undefined,
+              }),
+            );
+          terminal.print(['', ...lines, describeLinks(client), ''].join('\n'));
           terminal.print(
             'Figures from simulated or sampled purchases flatter: real fraud is much harder to find.',
           );

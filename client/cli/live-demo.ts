@@ -1,0 +1,71 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { identifier } from '../../activities/engine/sql-text.ts';
+import { FraudlakeError } from '../../activities/errors.ts';
+import { pipelineNamed } from '../../activities/pipelines/index.ts';
+import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import { counted, grouped } from '../../workflows/summaries.ts';
+import type { Alert } from '../alerts.ts';
+import type { Fraudlake } from '../fraudlake.ts';
+import type { Display } from './follow.ts';
+
+const PURCHASES = 3_000;
+const RATE = 1_000;
+const ALERTS_SHOWN = 3;
+const PATIENCE_MS = 120_000;
+
+/** The user's own last purchases, up to their last fraud. Played again, they add nothing to silver or gold. */
+function lastPurchases({ intake, detector: { source, time } }: Pipeline): string {
+  const moment = identifier(time);
+  return `select ${intake.format.columns.map(({ name }) => identifier(name)).join(', ')} from ${source.name}
+    where ${moment} <= (select max(${moment}) from ${source.name} where is_fraud = 1) order by ${moment} desc limit ${PURCHASES}`;
+}
+
+function describeAlert({ amount, merchant, card_last4, fraud_score, reasons }: Alert): string {
+  const what = [amount, merchant, card_last4 && `card ending ${card_last4 as string}`]
+    .filter(Boolean)
+    .join(', ');
+  return `Alert     ${what}: score ${fraud_score.toFixed(3)}\n${reasons.map((reason) => `            ${reason}`).join('\n')}`;
+}
+
+/** Plays purchases through Kafka to the live scorer, and returns a summary with some of its alerts. */
+export async function playLive(
+  display: Display,
+  client: Fraudlake,
+  {
+    pipeline: name,
+    ownRowsIn,
+  }: { pipeline: string; /** A folder to work in; absent for simulated purchases. */ ownRowsIn?: string },
+): Promise<string> {
+  const pipeline = pipelineNamed(name);
+  const paths = ownRowsIn && join(ownRowsIn, 'live.parquet');
+  if (paths) await client.exportSql(lastPurchases(pipeline), { out: paths, format: 'parquet' });
+  const { sent } = await client.replay({
+    paths,
+    pipeline: name,
+    rate: RATE,
+    limit: PURCHASES,
+    unlabelled: true,
+    onProgress: (progress) => display.progress(`playing live traffic: ${grouped(progress.sent)} purchases`),
+  });
+
+  const totals = `select count(*) as scored, count(*) filter (fraud_prediction = 1) as frauds
+    from ${pipeline.detector.predictions.name} where scored_by = 'live'`;
+  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp; await sleep(500)) {
+    const { scored, frauds } = (await client.sql<{ scored: number; frauds: number }>(totals))[0]!;
+    display.progress(`waiting for the scores to reach the lake: ${grouped(scored)} of ${grouped(sent)}`);
+    if (scored < sent) continue;
+    const played = paths
+      ? `your last ${counted(sent, 'purchase')} played again`
+      : `${counted(sent, 'new purchase')} played`;
+    const alerts = await client.alerts({ pipeline: name, last: ALERTS_SHOWN });
+    return [
+      `Live      ${played} through Kafka and scored, ${grouped(frauds)} taken for fraud`,
+      ...alerts.map(describeAlert),
+    ].join('\n');
+  }
+  const { problem, scorer } = (await client.streams.list()).find((each) => each.pipeline === name) ?? {};
+  throw new FraudlakeError(
+    `The live purchases were not scored. ${problem ?? scorer?.problem ?? "See the worker's log."}`,
+  );
+}
