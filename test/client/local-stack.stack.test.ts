@@ -55,7 +55,7 @@ test('`up FILE` ends with gold, a champion and links, and leaves all of it runni
   );
   const status = await json('status');
   expect(status.services.map(({ name, up }) => [name, up])).toEqual(
-    ['temporal', 's3', 'mlflow', 'worker'].map((name) => [name, true]),
+    ['temporal', 's3', 'mlflow', 'worker', 'console'].map((name) => [name, true]),
   );
   expect(status.schedules).toMatchObject([
     { id: 'refresh-cards' },
@@ -228,6 +228,21 @@ test('a model that is no better is the challenger, and can be promoted and rolle
     code: 1,
     stderr: expect.stringContaining('no version 9'),
   });
+});
+
+test('the API of `up` scores with the champion', async () => {
+  const url = client.env().FRAUDLAKE_CONSOLE_URL;
+  const { version } = await client.models.champion();
+  const model = await (await fetch(`${url}/api/model`)).json();
+  const { schemas } = (await (await fetch(`${url}/api/openapi.json`)).json()).components;
+  expect(model).toMatchObject({ name: 'fraud_detection', version, algorithm: 'lightgbm' });
+  expect(Object.keys(model).sort()).toEqual(schemas.Model.required.sort());
+
+  const row = purchase({ trans_date_trans_time: '2026-01-05 11:00:00', amt: '900' });
+  const answer = await fetch(`${url}/api/score`, { method: 'POST', body: JSON.stringify(row) });
+  const { t1 } = scoresIn(await succeed('score', write('one.csv', [row])));
+  expect(await answer.json()).toMatchObject({ fraud_score: expect.closeTo(t1, 12), model_version: version });
+  expect((await fetch(`${url}/api/model?pipeline=none`)).status).toBe(400);
 });
 
 test('a script imports the client by the name of the package', async () => {

@@ -2,11 +2,16 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { readRunningStack } from '../../infra/local/home.ts';
-import { python, sampleData } from '../support/fixtures.ts';
+import { needs, python, sampleData, servers } from '../support/fixtures.ts';
 import { openHome } from '../support/home.ts';
 
-test("the demo takes the generator's own files to a champion, on its own servers, and stops", async (context) => {
+const patiently = { timeout: 300_000, interval: 500 };
+
+test("the demo takes the generator's own files to a champion and live alerts, on its own servers, and stops", async (context) => {
+  needs(context, servers.kafka, 'Maven and Java 17');
   const { run, home } = openHome({
+    FRAUDLAKE_STREAMS: 'true',
+    KAFKA_BROKERS: '127.0.0.1:1',
     TEMPORAL_ADDRESS: '127.0.0.1:1',
     FRAUDLAKE_LAKE: 's3://production',
     AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
@@ -14,20 +19,21 @@ test("the demo takes the generator's own files to a champion, on its own servers
   const { code, stdout, stderr } = await run(['demo', sampleData(context, 'sparkov/raw_pipe_train')]);
   expect(code, stderr).toBe(0);
   expect(stdout).toMatch(
-    /69,524 facts, 208 frauds[^]*Champion +fraud_detection version 1[^]*s3:\/\/lakehouse/,
+    /69,524 facts, 208 frauds[^]*Champion +fraud_detection version 1[^]*last 3,000 purchases played again[^]*Alert .* card ending \d{4}[^]*s3:\/\/lakehouse/,
   );
   expect(readRunningStack(join(home, 'demo'))).toBeUndefined();
 });
 
 test(
-  'two years give their published totals, and a model of three half-years finds the frauds of the fourth',
+  'two years give their published totals, and a model of three half-years finds the frauds of the fourth, live as in batch',
   { timeout: 900_000 },
   async (context) => {
     const source = sampleData(context, 'sparkov/two_years');
     const files = readdirSync(source)
       .sort()
       .map((name) => join(source, name));
-    const { succeed, json, client, folder, home } = openHome();
+    needs(context, servers.kafka, 'Maven and Java 17');
+    const { succeed, json, client, folder, home } = openHome({ FRAUDLAKE_STREAMS: 'true' });
     await succeed('up', '--detach');
     for (const id of ['refresh-cards', 'retrain-cards']) await client.schedules.pause(id);
     expect(await client.retrain()).toMatchObject({
@@ -39,15 +45,30 @@ test(
     expect(await client.retrain()).toMatchObject({ outcome: 'champion', version: 1 });
 
     const { averagePrecision } = await json('score', files[3], '--out', 'scores.csv');
-    const theirs = await python(
-      `import duckdb
+    const precisionOf = (scores) =>
+      python(
+        `import duckdb
 from sklearn.metrics import average_precision_score
 rows = duckdb.sql(f"select is_fraud, fraud_score from '{given['file']}' left join '{given['scores']}' on trans_num = transaction_id").fetchnumpy()
 print(average_precision_score(rows['is_fraud'], rows['fraud_score']))`,
-      { file: files[3], scores: join(folder, 'scores.csv') },
-    );
-    expect(averagePrecision).toBeCloseTo(theirs, 10);
+        { file: files[3], scores: join(folder, scores) },
+      );
+    expect(averagePrecision).toBeCloseTo(await precisionOf('scores.csv'), 10);
     expect(averagePrecision).toBeGreaterThanOrEqual(0.99);
+
+    await client.streams.pause();
+    const { sent } = await client.replay({ paths: files[3], rate: 0, unlabelled: true });
+    await client.streams.resume();
+    const scored = async () => (await client.sql('select count(*) as n from gold.fraud_predictions'))[0].n;
+    await expect.poll(scored, patiently).toBeGreaterThan(0);
+    process.kill(readRunningStack(home).services.find(({ name }) => name === 'worker').pid, 'SIGKILL');
+    expect(await scored()).toBeLessThan(sent);
+    await expect.poll(scored, patiently).toBe(sent);
+    await client.exportSql(
+      'select transaction_key as transaction_id, fraud_score from gold.fraud_predictions',
+      { out: join(folder, 'live.csv'), format: 'csv' },
+    );
+    expect(await precisionOf('live.csv')).toBeCloseTo(averagePrecision, 6);
 
     expect(await client.load(source)).toMatchObject({ files: 1, knownFiles: 3 });
     await client.refresh();

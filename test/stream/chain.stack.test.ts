@@ -112,6 +112,7 @@ test(
           pipeline,
           state: 'running',
           lag: 0,
+          scorer: expect.objectContaining({ mode: 'waiting' }),
           link: expect.any(String),
         })),
       );

@@ -79,8 +79,9 @@ test('files of mixed or unknown kinds are refused by name', async () => {
   await expect(client.load(cards, { pipeline })).rejects.toThrow('lacks the columns Time, V1');
 });
 
-test('the topic brings plain rows and replayed ones, and a load of the replayed file only adds its labels', async (context) => {
+test('the topic brings plain rows and replayed ones, `output` gets their scores, and a load of the replayed file only adds its labels', async (context) => {
   needs(context, servers.kafka, 'Maven and Java 17');
+  sampleData(context, SAMPLE);
   const file = saved([ulbRow(300_000, { Class: 1 }), ulbRow(300_000, { Class: 1 })]);
   for (const flags of [[], ['--from-start']]) {
     expect(await run(['replay', file, '--unlabelled', ...flags], withKafka)).toMatchObject({
@@ -108,7 +109,36 @@ test('the topic brings plain rows and replayed ones, and a load of the replayed 
       },
     )
     .toEqual([{ n: 6, labels: 0 }]);
+
+  const outputs = new Map();
+  const heard = new AbortController();
+  const listener = new Broker(servers.kafka);
+  await listener.ensureTopics([{ name: 'output', partitions: 3 }]);
+  await listener
+    .read(
+      'output',
+      new Map(),
+      async ({ messages }) => {
+        for (const { key, value } of messages) outputs.set(String(key), JSON.parse(value));
+        if (outputs.size === 4) heard.abort();
+      },
+      heard.signal,
+    )
+    .finally(() => listener.close());
   await stream.terminate();
+  const created = await client.sql(
+    "select distinct transaction_id, Time, columns('^V\\d+$'), Amount from bronze.ulb_transactions where operation = 'c'",
+  );
+  expect(Object.fromEntries(outputs)).toEqual(
+    Object.fromEntries(
+      (await client.scoring.score(created, { pipeline })).map(
+        ({ transaction_id, fraud_prediction, fraud_score }) => [
+          transaction_id,
+          { transaction_id, fraud_prediction, fraud_score },
+        ],
+      ),
+    ),
+  );
 
   expect(await client.load(file)).toMatchObject({ added: 0, superseded: 2 });
   await client.refresh({ pipeline });
