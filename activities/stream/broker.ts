@@ -2,7 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import kafkajs, { type Admin, type Kafka, type Producer, type SASLOptions } from 'kafkajs';
-import { FraudlakeError, messageOf, RefusalError, ServerDownError } from '../errors.ts';
+import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
+import { explained, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
 import { type Fetched, readTopic } from './read-topic.ts';
 
@@ -26,6 +27,17 @@ export interface Watermarks {
 
 const PASSING_FAULT_ATTEMPTS = 5;
 
+function readAuthority(path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (cause) {
+    throw new RefusalError(
+      `KAFKA_TLS_CA_PATH names ${path}, which cannot be read (${messageOf(cause)}). Correct it.`,
+      { cause },
+    );
+  }
+}
+
 export class Broker {
   private readonly kafka: Kafka;
   private readonly admin: Admin;
@@ -36,7 +48,7 @@ export class Broker {
     this.kafka = new kafkajs.Kafka({
       clientId: 'fraudlake',
       brokers,
-      ssl: tls?.ca === undefined ? tls !== undefined : { ca: readFileSync(tls.ca) },
+      ssl: tls?.ca === undefined ? tls !== undefined : { ca: readAuthority(tls.ca) },
       sasl: sasl as SASLOptions | undefined,
       connectionTimeout: 3_000,
       // An outage is waited out by whoever runs the stream, and starts again from the lake's offsets.
@@ -74,6 +86,15 @@ export class Broker {
     });
   }
 
+  /** Where each partition's messages from `time` on begin; its end if there are none. */
+  offsetsAt(topic: string, time: Date): Promise<Offsets> {
+    return this.call(async () => {
+      await this.admin.connect();
+      const partitions = await this.admin.fetchTopicOffsetsByTimestamp(topic, time.getTime());
+      return new Map(partitions.map(({ partition, offset }) => [partition, Number(offset)]));
+    });
+  }
+
   send(topic: string, messages: { key: string; value: string }[]): Promise<void> {
     return this.call(async () => {
       await this.producer.connect();
@@ -107,28 +128,9 @@ export class Broker {
         const cause = rootOf(error);
         const passes = cause instanceof kafkajs.KafkaJSProtocolError && cause.retriable;
         if (!passes || attempt === PASSING_FAULT_ATTEMPTS)
-          throw error instanceof FraudlakeError ? error : this.explained(error);
+          throw error instanceof FraudlakeError ? error : explained(error, this.settings.brokers.join(','));
         await sleep(200 * attempt);
       }
     }
   }
-
-  private explained(error: unknown): FraudlakeError {
-    const address = this.settings.brokers.join(',');
-    const cause = rootOf(error);
-    const message = messageOf(cause);
-    if (/SASL|authoriz|certificate/i.test(message)) {
-      return new RefusalError(
-        `Kafka at ${address} was refused or refuses us: ${message}. Check the KAFKA_* settings.`,
-        { cause },
-      );
-    }
-    if (cause instanceof Error && /Connection|Timeout|BrokerNotFound/.test(cause.name))
-      return new ServerDownError('Kafka', address, { cause });
-    return new FraudlakeError(`Kafka at ${address}: ${message}`, { cause });
-  }
-}
-
-function rootOf(error: unknown): unknown {
-  return error instanceof Error && error.cause !== undefined ? rootOf(error.cause) : error;
 }
