@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import { describeCardAlert } from '../../activities/pipelines/cards/alert-text.ts';
+import { readPosition, writePosition } from '../../activities/sinks/feed-position.ts';
+import { forwardFeed } from '../../activities/sinks/forward.ts';
+import { Webhook } from '../../activities/sinks/webhook.ts';
+import { Broker } from '../../activities/stream/broker.ts';
+import { freshLakeUrl, needs, openStore, servers } from '../support/fixtures.ts';
+import { cardAlert, startReceiver } from './receiver.ts';
+
+beforeEach((context) => needs(context, servers.kafka, 'Maven and Java 17'));
+
+const patiently = { timeout: 60_000 };
+const store = openStore();
+
+async function openFeed(partitions) {
+  const receiver = await startReceiver();
+  const topic = { name: randomUUID(), partitions };
+  const lake = { url: freshLakeUrl(), store };
+  const [broker, webhook] = [new Broker(servers.kafka), new Webhook({ url: receiver.url })];
+  onTestFinished(() => Promise.all([broker.close(), webhook.close()]));
+  await broker.ensureTopics([topic]);
+  const warnings = [];
+
+  function start(since = new Date()) {
+    const stopping = new AbortController();
+    const forwarding = {
+      broker,
+      lake,
+      webhook,
+      since,
+      signal: stopping.signal,
+      warn: (text) => warnings.push(text),
+    };
+    const ended = forwardFeed({ topic, describe: describeCardAlert }, forwarding).catch(() => undefined);
+    const stop = () => (stopping.abort(), ended);
+    onTestFinished(stop);
+    return stop;
+  }
+  const message = (id) =>
+    typeof id === 'string' ? { key: id, value: JSON.stringify(cardAlert({ transaction_id: id })) } : id;
+  const send = (...ids) => broker.send(topic.name, ids.map(message));
+  const ids = () => receiver.taken().map(({ data }) => data.transaction_id);
+  const passed = async () =>
+    [...((await readPosition(lake, topic.name))?.values() ?? [])].reduce((a, b) => a + b, 0);
+  return { receiver, lake, topic, warnings, start, send, ids, passed };
+}
+
+test('a new webhook gets no old alerts; after an outage and a restart it gets the rest, in batches', async () => {
+  const { receiver, warnings, start, send, ids, passed } = await openFeed(3);
+  await send('old 1', 'old 2');
+  const since = new Date(Date.now() + 1);
+  await expect.poll(() => Date.now()).toBeGreaterThan(since.getTime());
+  await send('while starting');
+  const stop = start(since);
+  await expect.poll(passed, patiently).toBe(3);
+
+  receiver.answer = () => [503];
+  const burst = Array.from({ length: 1000 }, (_, index) => `burst ${index}`);
+  await send(...burst);
+  await expect.poll(() => warnings, patiently).toEqual([expect.stringContaining('503')]);
+  await stop();
+  receiver.answer = () => [200];
+  start();
+
+  await expect.poll(passed, patiently).toBe(1003);
+  expect(ids().sort()).toEqual([...burst, 'while starting'].sort());
+  expect(receiver.requests.filter(({ status }) => status === 200).length).toBeLessThan(20);
+});
+
+test('junk, a repeat, a refused alert and a position beyond the topic hold back no other', async () => {
+  const { receiver, lake, topic, warnings, start, send, ids, passed } = await openFeed(1);
+  receiver.answer = ({ body }) => [JSON.stringify(body).includes('refused') ? 400 : 200];
+  await writePosition(lake, topic.name, new Map([[0, 500]]));
+  await send('a', { value: 'not JSON' }, 'a', 'refused', { value: '{"cc_num":1}' }, 'b', { value: null });
+  start();
+
+  await expect.poll(passed, patiently).toBe(7);
+  expect(ids()).toEqual(['a', 'b']);
+  expect(warnings).toEqual([
+    expect.stringContaining('no longer has offset 500'),
+    expect.stringContaining('no alerts: 3, from offset 1'),
+    expect.stringContaining('card-alert:refused was not delivered'),
+  ]);
+});
