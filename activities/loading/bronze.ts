@@ -56,3 +56,12 @@ export const quarantine: Table = {
   statsColumns: ['ingestion_time'],
   checks: [{ notNull: ['source', 'position', 'text', 'reason'] }],
 };
+
+/**
+ * The same table as streams write it. A message keeps the `bronze_version` of its batch, which orders it among the
+ * changes if it is retried. A whole batch is often unreadable, so no row in bronze could tell.
+ */
+export const quarantineWithVersions: Table = {
+  ...quarantine,
+  columns: [...quarantine.columns, ...columns({ bronze_version: 'long' })],
+};

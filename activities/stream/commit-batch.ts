@@ -2,7 +2,7 @@ import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
 import { stageRows } from '../lake/append.ts';
 import type { TableState } from '../lake/lake.ts';
-import { arrivalColumns, quarantine } from '../loading/bronze.ts';
+import { arrivalColumns, quarantineWithVersions } from '../loading/bronze.ts';
 import type { Offsets } from './broker.ts';
 import { decodeBatch } from './decode.ts';
 import type { MessageBatch } from './message-batch.ts';
@@ -18,10 +18,10 @@ async function setAside(
   session: Session,
   stream: Stream,
   unreadable: string,
-  offsets: Offsets,
+  { offsets, version }: { offsets: Offsets; version: number },
 ): Promise<void> {
   const { lake, topic, intake } = stream;
-  const base = await lake.read(quarantine);
+  const base = await lake.read(quarantineWithVersions);
   const seen = offsetsIn(base.snapshot, topic.name);
   const isNew = [
     'true',
@@ -30,9 +30,10 @@ async function setAside(
   const add = await stageRows(
     session,
     lake,
-    quarantine,
+    base.table,
     `select ${literal(intake.table.name)} as target, ${sourceOf(stream)} as source, source as source_id, position,
-       _text as text, _reason as reason, now() as ingestion_time from ${unreadable} and ${isNew.join(' and ')}`,
+       _text as text, _reason as reason, now() as ingestion_time, ${version} as bronze_version
+     from ${unreadable} and ${isNew.join(' and ')}`,
   );
   if (add.length === 0) return;
   const ahead: Offsets = new Map(
@@ -70,12 +71,12 @@ export async function commitBatch(
     if (batch.messages === 0) return commitOffsets(lake, base, commit);
 
     const decoded = await decodeBatch(session, batch, intake, defaults);
+    const { version } = await lake.delta(intake.table).snapshot();
     const unreadable = `${decoded} where _reason is not null`;
     if ((await session.count(unreadable)) > 0) {
-      await setAside(session, stream, unreadable, offsets);
+      await setAside(session, stream, unreadable, { offsets, version });
       await sendDeadLetters(session, stream, unreadable);
     }
-    const { version } = await lake.delta(intake.table).snapshot();
     const rows = `select *, ${sourceOf(stream)} as source, 0 as source_rank, ${arrivalColumns(intake, version, new Date())}
       from ${decoded} where _reason is null`;
     return commitOffsets(lake, base, { ...commit, add: await stageRows(session, lake, intake.table, rows) });

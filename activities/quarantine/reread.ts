@@ -1,0 +1,108 @@
+// Quarantined text goes through the very code that refused it, so a retry reads exactly as a load or a stream would.
+import type { Session } from '../engine/session.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
+import { UnreadableFileError } from '../files/errors.ts';
+import type { DateOrder } from '../files/format.ts';
+import { mapColumns } from '../files/header.ts';
+import type { OpenedFile } from '../files/open-file.ts';
+import { field } from '../files/raw-file.ts';
+import { readTypedRows } from '../files/typed-rows.ts';
+import type { Intake } from '../loading/bronze.ts';
+import { decodeBatch } from '../stream/decode.ts';
+import type { WireDefaults } from '../stream/encodings.ts';
+import { MessageBatch } from '../stream/message-batch.ts';
+
+/** SELECTs for some of the rows, each with their `_row`. They hold until the next is asked for. */
+export interface Reread {
+  /** With the format's columns, `extra`, `operation`, `source_event` and `unavailable`. */
+  readable: string;
+  /** With today's `reason`. */
+  unreadable?: string;
+}
+
+const BATCH_BYTES = 16 * 1024 * 1024;
+
+export const typedColumns = ({ format }: Intake): string =>
+  [...format.columns.map(({ name }) => identifier(name)), 'extra'].join(', ');
+
+/** `rows` selects `_row`, `source`, `position` and `text` of messages. */
+export async function* rereadMessages(
+  session: Session,
+  intake: Intake,
+  rows: string,
+  defaults: WireDefaults,
+): AsyncGenerator<Reread> {
+  // A renamed or remade topic repeats offsets, and within a batch each must name one message.
+  const numbered = await session.store(
+    'numbered',
+    `select _row, text, position, split_part(source, '/', -1)::integer as _partition,
+       row_number() over (partition by _partition, position order by _row)
+         || '/' || sum(strlen(text)) over (order by _row) // ${BATCH_BYTES} as batch
+     from (${rows})`,
+  );
+  for (const { batch } of await session.rows<{ batch: string }>(`select distinct batch from ${numbered}`)) {
+    const ours = `(from ${numbered} where batch = ${literal(batch)})`;
+    const messages = new MessageBatch();
+    for (const { _partition, position, text } of await session.rows<{
+      _partition: number;
+      position: bigint;
+      text: string;
+    }>(`select _partition, position, text from ${ours}`)) {
+      // Only a delete looks at its key, and no setting decides whether a delete can be read.
+      messages.add(_partition, [{ offset: String(position), key: null, value: Buffer.from(text) }]);
+    }
+    const decoded = `${await decodeBatch(session, messages, intake, defaults)}
+      join (select _row, _partition, position from ${ours}) using (_partition, position)`;
+    yield {
+      readable: `select _row, ${typedColumns(intake)}, operation, source_event, unavailable from ${decoded} where _reason is null`,
+      unreadable: `select _row, _reason as reason from ${decoded} where _reason is not null`,
+    };
+  }
+}
+
+/** Quarantine keeps a file's row as a JSON object of its fields, in their order. `_row` stands in for the line. */
+async function asFile(session: Session, { format }: Intake, rows: string): Promise<OpenedFile> {
+  const { name, names } = await session.row<{ name: string; names: string[] }>(
+    `select source as name, json_keys(text) as names from (${rows}) limit 1`,
+  );
+  const fields = names.map((_, index) => `fields[${index + 1}] as ${field(index)}`);
+  return {
+    name,
+    contentHash: '',
+    source: `select _row as position, ${fields.join(', ')} from (select _row, text ->> '$.*' as fields from (${rows}))`,
+    names,
+    types: names.map(() => 'VARCHAR'),
+    columns: mapColumns(name, names, format),
+    rows: await session.count(`(${rows})`),
+    isChecked: true,
+  };
+}
+
+/** `rows` selects `_row`, `source`, `source_id` and `text` of files' rows. */
+export async function* rereadFileRows(
+  session: Session,
+  intake: Intake,
+  rows: string,
+  stated?: DateOrder,
+): AsyncGenerator<Reread> {
+  const keep = async (readable: string): Promise<{ table: string; rows: number }> => {
+    const table = await session.store('readable', readable);
+    return { table, rows: await session.count(table) };
+  };
+  for (const { id } of await session.rows<{ id: string }>(`select distinct source_id as id from (${rows})`)) {
+    // The load saw the whole file, so its order stands. The few rows that are left would be poor evidence.
+    const dateOrder = stated ?? (/:(dmy|mdy)$/.exec(id)?.[1] as DateOrder | undefined);
+    try {
+      const file = await asFile(session, intake, `from (${rows}) where source_id = ${literal(id)}`);
+      const { kept, unreadable } = await readTypedRows(session, file, intake.format, { dateOrder, keep });
+      yield {
+        readable: `select position as _row, ${typedColumns(intake)}, 'r' as operation, null::varchar as source_event,
+          null::varchar as unavailable from ${kept.table}`,
+        unreadable: unreadable && `select position as _row, reason from (${unreadable.source})`,
+      };
+    } catch (error) {
+      // Their dates cannot be in that order, so they stay as they are.
+      if (!(error instanceof UnreadableFileError)) throw error;
+    }
+  }
+}
