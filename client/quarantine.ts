@@ -1,7 +1,14 @@
 import { literal } from '../activities/engine/sql-text.ts';
 import { pipelineNamed } from '../activities/pipelines/index.ts';
+import type { RetryQuarantineInput, RetryQuarantineResult } from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
+import type { Run } from './run.ts';
 import { rowsOfRelation, withQuery } from './sql.ts';
+import { startRun } from './start-run.ts';
+
+export type { RetryQuarantineResult };
+
+export type RetryQuarantineOptions = Partial<RetryQuarantineInput>;
 
 export interface QuarantinedRows {
   source: string;
@@ -20,5 +27,18 @@ export class Quarantine {
       from bronze.quarantine where target = ${literal(pipelineNamed(pipeline).intake.table.name)}
       group by all order by "lastSeen" desc, source, reason`;
     return (await withQuery(this.connections, query, rowsOfRelation)) as unknown as QuarantinedRows[];
+  }
+
+  /** Reads them again with the worker's settings, and moves those that can now be read to bronze. */
+  async retry(options?: RetryQuarantineOptions): Promise<RetryQuarantineResult> {
+    return (await this.startRetry(options)).result();
+  }
+
+  async startRetry(options: RetryQuarantineOptions = {}): Promise<Run<RetryQuarantineResult>> {
+    const { name: pipeline } = pipelineNamed(options.pipeline);
+    const input: RetryQuarantineInput = { pipeline, source: options.source, dateOrder: options.dateOrder };
+    await Promise.all([this.connections.temporal(), this.connections.store()]);
+    const summary = `Retry the quarantine of ${pipeline}`;
+    return startRun(this.connections, { kind: 'retryQuarantine', subject: pipeline, summary, input });
   }
 }

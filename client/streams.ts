@@ -3,7 +3,9 @@ import { FraudlakeError, RefusalError } from '../activities/errors.ts';
 import { PIPELINES, pipelineNamed } from '../activities/pipelines/index.ts';
 import { workflowLink } from '../infra/temporal/connection.ts';
 import {
+  FORWARD_ALERTS_ID,
   PIPELINE_QUEUE,
+  RESTARTED_SIGNAL,
   STATUS_QUERY,
   STREAM_SIGNALS,
   streamId,
@@ -19,7 +21,7 @@ export interface StreamReport extends StreamStatus {
   link?: string;
 }
 
-/** Starts each pipeline's stream unless it runs already, so a pause outlasts `down` and `up`. */
+/** Starts each pipeline's stream, and the forwarding of alerts, unless it runs already, so a pause outlasts `down` and `up`. */
 export async function startStreams(client: Client): Promise<void> {
   for (const { name: pipeline } of PIPELINES) {
     await client.workflow.start('stream', {
@@ -30,6 +32,12 @@ export async function startStreams(client: Client): Promise<void> {
       args: [{ pipeline } satisfies StreamInput],
     });
   }
+  await client.workflow.signalWithStart('forwardAlerts', {
+    workflowId: FORWARD_ALERTS_ID,
+    taskQueue: PIPELINE_QUEUE,
+    staticSummary: 'Send the topics of alerts to the webhook',
+    signal: RESTARTED_SIGNAL,
+  });
 }
 
 export class Streams {

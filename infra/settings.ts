@@ -10,6 +10,8 @@ export interface SettingSource {
   defaultText?: string;
 }
 
+const MONTH_SECONDS = 30 * 86_400;
+
 export const sources = z.registry<SettingSource>();
 
 const setting = <Type extends z.ZodType>(type: Type, source: SettingSource): Type => {
@@ -209,6 +211,28 @@ export const settingsSchema = z.object({
     env: 'FRAUDLAKE_STREAM_TIME_UNIT',
     yaml: 'streams.time_unit',
     description: 'The unit of a time that is a number when no schema says: `ms`, `us` or `ns`.',
+  }),
+
+  webhookUrl: setting(httpUrl(), {
+    env: 'FRAUDLAKE_WEBHOOK_URL',
+    description: 'Where [alerts](alerts.md) are posted. Every worker needs the same one.',
+  }),
+  webhookFormat: setting(z.enum(['slack', 'json']).optional(), {
+    env: 'FRAUDLAKE_WEBHOOK_FORMAT',
+    yaml: 'alerts.format',
+    description: 'What the webhook expects: `slack` or `json`.',
+    defaultText: '`slack` for hooks.slack.com, else `json`',
+  }),
+  repeatSeconds: setting(wholeNumber(0).max(MONTH_SECONDS).default(21_600), {
+    env: 'FRAUDLAKE_REPEAT_SECONDS',
+    yaml: 'alerts.repeat_seconds',
+    description: 'The time before the same failure is announced again.',
+  }),
+  staleSeconds: setting(wholeNumber(1).optional(), {
+    env: 'FRAUDLAKE_STALE_SECONDS',
+    yaml: 'alerts.stale_seconds',
+    description: 'How long a table may be behind its input before that is announced.',
+    defaultText: 'three refreshes, and at least 1800',
   }),
 
   refreshSeconds: setting(wholeNumber(1).default(300), {

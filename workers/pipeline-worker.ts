@@ -5,15 +5,23 @@ import { createActivities } from '../activities/adapters/index.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
+import { PIPELINES } from '../activities/pipelines/index.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
 import { resolveEndpoints } from '../infra/endpoints.ts';
 import { modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectClient, connectionOptions } from '../infra/temporal/connection.ts';
 import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
+import { openAlerts } from './alerts.ts';
 import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
 
 const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflow-bundle.js', import.meta.url));
+
+const STEPS_AT_ONCE = 8;
+/** Each pipeline's reader and scorer, and the forwarder of alerts, hold a slot for good. */
+const ENDLESS_ACTIVITIES = 2 * PIPELINES.length + 1;
+/** For notices and the watch on tables. DuckDB's sessions have a limit of their own. */
+const SPARE_SLOTS = 3;
 
 /** Runs every pipeline's workflows and activities until `stopped` resolves. Logs are JSON lines on stderr. */
 export async function runPipelineWorker(settings: Settings, stopped: Promise<void>): Promise<void> {
@@ -42,6 +50,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
     NativeConnection.connect(connectionOptions(temporal)),
   ]);
   const mlflow = new MlflowClient({ ...mlflowOptions, store });
+  const alerts = openAlerts(settings, temporal);
   try {
     const lake = new Lake(lakeUrl, { store, engine, warn: (text) => log.warn(text) });
     const worker = await Worker.create({
@@ -54,6 +63,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         mlflow,
         tools: modelTools(settings, mlflow, onProgress),
         cardSecret,
+        alerts,
         streams: {
           kafka,
           topics: { cards: settings.cardsTopic },
@@ -61,7 +71,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
           defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
         },
       }),
-      maxConcurrentActivityTaskExecutions: 8,
+      maxConcurrentActivityTaskExecutions: STEPS_AT_ONCE + ENDLESS_ACTIVITIES + SPARE_SLOTS,
       maxCachedWorkflows: 50,
       // How long a run waits for a worker that has died before another takes over.
       stickyQueueScheduleToStartTimeout: '3 seconds',
@@ -73,7 +83,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
       return stopped;
     });
   } finally {
-    await Promise.all([connection.close(), mlflow.close(), engine.close()]);
+    await Promise.all([connection.close(), mlflow.close(), engine.close(), alerts?.webhook.close()]);
     store.close();
   }
 }

@@ -4,6 +4,8 @@ import type { BuildResult } from '../activities/lake/build.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
 import type { ModelRun } from '../activities/models/train-models.ts';
+import type { RetryCounts, RetryOptions } from '../activities/quarantine/retry.ts';
+import type { Notification } from '../activities/sinks/notification.ts';
 
 export const PIPELINE_QUEUE = 'fraudlake';
 
@@ -12,6 +14,12 @@ export const hostQueue = (host: string): string => `fraudlake-host-${host}`;
 export const streamId = (pipeline: string): string => `stream-${pipeline}`;
 
 export const lockId = (resource: string): string => `lock-${resource}`;
+
+export const notifyId = (subject: string): string => `notify-${subject}`;
+
+export const FORWARD_ALERTS_ID = 'forward-alerts';
+
+export const WATCH_TABLES_ID = 'watch-tables';
 
 /** Schedules name their runs `<kind>-<pipeline>-<time>`; `unique` keeps manual runs apart. */
 export const manualRunId = (kind: RunKind, subject: string, unique: string): string =>
@@ -23,6 +31,7 @@ export const RUN_TIMEOUT = {
   load: '12 hours',
   refresh: '6 hours',
   retrain: '6 hours',
+  retryQuarantine: '6 hours',
 } as const;
 
 export type RunKind = keyof typeof RUN_TIMEOUT;
@@ -83,6 +92,12 @@ export interface RetrainInput {
 
 export type RetrainResult = Summarised & ({ outcome: 'skipped' } | (Verdict & { runs: ModelRun[] }));
 
+export interface RetryQuarantineInput extends RetryOptions {
+  pipeline: string;
+}
+
+export interface RetryQuarantineResult extends RetryCounts, Summarised {}
+
 /** `progress` is how the reader reports to its workflow. */
 export const STREAM_SIGNALS = { pause: 'pause', resume: 'resume', progress: 'progress' } as const;
 
@@ -102,4 +117,22 @@ export interface StreamInput {
   // Carried over when the workflow continues as new.
   status?: StreamStatus;
   acceptLoss?: boolean;
+}
+
+/** A workflow's news. The worker that sends it knows where the Temporal UI is, and adds the link. */
+export interface Notice extends Omit<Notification, 'link'> {
+  run: { workflowId: string; runId: string };
+}
+
+export interface NotifyInput {
+  notice: Notice;
+  mutesRepeats: boolean;
+}
+
+/** Tells `forwardAlerts` and `watchTables` that the worker's settings may have changed. */
+export const RESTARTED_SIGNAL = 'restarted';
+
+export interface WatchTablesInput {
+  /** The tables that were stale at the last look. Carried over when the workflow continues as new. */
+  announced?: string[];
 }

@@ -1,6 +1,10 @@
+export { forwardAlerts } from './forward-alerts.ts';
 export { load } from './load.ts';
 export { lock } from './lock.ts';
+export { notify } from './notify.ts';
 export { refresh } from './refresh.ts';
 export { retrain } from './retrain.ts';
+export { retryQuarantine } from './retry-quarantine.ts';
 export { startHost } from './start-host.ts';
 export { stream } from './stream.ts';
+export { watchTables } from './watch-tables.ts';

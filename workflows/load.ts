@@ -1,10 +1,15 @@
+import { announcingFailure } from './announce.ts';
 import type { LoadInput, LoadResult } from './contracts.ts';
 import { bestEffort, brief, bulk } from './policies.ts';
 import { tidyUp, together, trackSteps } from './steps.ts';
 import { describeLoad } from './summaries.ts';
 
 /** Takes uploaded files into bronze: all of them in one commit, or none. */
-export async function load({ batches, ...request }: LoadInput): Promise<LoadResult> {
+export function load(input: LoadInput): Promise<LoadResult> {
+  return announcingFailure(input.pipeline, () => loadSteps(input));
+}
+
+async function loadSteps({ batches, ...request }: LoadInput): Promise<LoadResult> {
   const step = trackSteps();
   let committing = false;
   try {

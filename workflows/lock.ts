@@ -8,7 +8,7 @@ import {
   startChild,
 } from '@temporalio/workflow';
 import { lockId } from './contracts.ts';
-import { type Step, tidyUp } from './steps.ts';
+import { isAlreadyStarted, type Step, tidyUp } from './steps.ts';
 
 const release = defineSignal('release');
 const FIRST_WAIT_MS = 250;
@@ -32,7 +32,7 @@ async function tryToTake(resource: string): Promise<ChildWorkflowHandle<typeof l
       staticSummary: `Keeps other runs off ${resource}`,
     });
   } catch (error) {
-    if (error instanceof Error && error.name === 'WorkflowExecutionAlreadyStartedError') return undefined;
+    if (isAlreadyStarted(error)) return undefined;
     throw error;
   }
 }

@@ -38,6 +38,16 @@ export const bestEffort = (summary: string): Activities =>
     retry: { maximumAttempts: 3 },
   });
 
+/** For a notice, which is worth having late. It waits in Temporal, so a dead webhook occupies no worker. */
+export const persistent = (summary: string): Activities =>
+  proxyActivities<Activities>({
+    ...watched,
+    summary,
+    startToCloseTimeout: '1 minute',
+    scheduleToCloseTimeout: '3 days',
+    retry: { initialInterval: '1 second', maximumInterval: '2 minutes' },
+  });
+
 /** For work on one host. A first start includes the download of the service. */
 export const onHost = (host: string, summary: string): HostActivities =>
   proxyActivities<HostActivities>({

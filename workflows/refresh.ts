@@ -1,4 +1,5 @@
 import type { BuildResult } from '../activities/lake/build.ts';
+import { announcingFailure } from './announce.ts';
 import type { RefreshInput, RefreshResult } from './contracts.ts';
 import { exclusively } from './lock.ts';
 import { brief, bulk } from './policies.ts';
@@ -6,7 +7,11 @@ import { together, trackSteps } from './steps.ts';
 import { describeBuilds, describeScoring } from './summaries.ts';
 
 /** Takes what is new in bronze through silver to gold. Each stage reads the versions that those before it left. */
-export async function refresh({ pipeline, full = false }: RefreshInput): Promise<RefreshResult> {
+export function refresh(input: RefreshInput): Promise<RefreshResult> {
+  return announcingFailure(input.pipeline, () => refreshSteps(input));
+}
+
+async function refreshSteps({ pipeline, full = false }: RefreshInput): Promise<RefreshResult> {
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
     const { versions, stages } = await step('check bronze', (name) =>

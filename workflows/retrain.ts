@@ -1,4 +1,5 @@
 import { isCancellation, workflowInfo } from '@temporalio/workflow';
+import { announceChampion, announcingFailure } from './announce.ts';
 import type { RetrainInput, RetrainResult } from './contracts.ts';
 import { exclusively } from './lock.ts';
 import { bestEffort, brief, bulk } from './policies.ts';
@@ -6,7 +7,11 @@ import { tidyUp, trackSteps } from './steps.ts';
 import { describePlan, describeRuns, describeVerdict } from './summaries.ts';
 
 /** Trains on one version of silver, and promotes the best model if it beats the champion. */
-export async function retrain({ pipeline }: RetrainInput): Promise<RetrainResult> {
+export function retrain(input: RetrainInput): Promise<RetrainResult> {
+  return announcingFailure(input.pipeline, () => retrainSteps(input));
+}
+
+async function retrainSteps({ pipeline }: RetrainInput): Promise<RetrainResult> {
   const step = trackSteps();
   // MLflow cannot compare and set an alias, so two retrainings must not overlap.
   return exclusively(`models-${pipeline}`, step, async () => {
@@ -30,6 +35,7 @@ export async function retrain({ pipeline }: RetrainInput): Promise<RetrainResult
       describeVerdict,
     );
     await step('verify in MLflow', (name) => brief(name).verifyModel({ pipeline, verdict }));
+    if (verdict.outcome === 'champion') await step('notify', () => announceChampion(pipeline, verdict));
 
     return { ...verdict, runs, summary: describeVerdict(verdict) };
   });

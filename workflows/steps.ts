@@ -43,6 +43,10 @@ export async function together<Result>(tasks: Promise<Result>[]): Promise<Result
   return Promise.all(tasks);
 }
 
+/** Whether a child could not start because a workflow with its id is running. */
+export const isAlreadyStarted = (error: unknown): boolean =>
+  error instanceof Error && error.name === 'WorkflowExecutionAlreadyStartedError';
+
 /** Runs `work` even in a cancelled run, and never lets its failure hide the run's own outcome. */
 export async function tidyUp(work: () => Promise<unknown>): Promise<void> {
   await CancellationScope.nonCancellable(work).catch((error: unknown) => {

@@ -4,6 +4,7 @@ import type { Verdict } from '../activities/models/promotion.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { ModelRun } from '../activities/models/train-models.ts';
 import type { TrainingPlan } from '../activities/models/training-plan.ts';
+import type { RetryCounts } from '../activities/quarantine/retry.ts';
 
 /** Not `toLocaleString`, whose output may differ between the hosts that replay a run. */
 export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
@@ -23,6 +24,11 @@ export function describeLoad({
   if (files === 0) return `${known}: nothing changed`;
   const parts = `${grouped(added)} new, ${grouped(superseded)} superseded under the same key, ${grouped(quarantined)} quarantined`;
   return `${counted(rows, 'row')} from ${counted(files, 'file')}: ${parts}${knownFiles > 0 ? `; ${known}` : ''}`;
+}
+
+export function describeRetry({ rows, recovered, left }: RetryCounts): string {
+  if (rows === 0) return 'nothing is in quarantine';
+  return `${counted(rows, 'row')} in quarantine: ${grouped(recovered)} moved to bronze, ${grouped(left)} left`;
 }
 
 export function describeBuilds(builds: BuildResult[]): string {

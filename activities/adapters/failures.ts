@@ -1,5 +1,6 @@
 import { ApplicationFailure } from '@temporalio/activity';
 import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
+import { WebhookDownError } from '../sinks/webhook.ts';
 
 const MAX_MESSAGE_LENGTH = 4_000;
 
@@ -14,6 +15,7 @@ export function toFailure(error: unknown): ApplicationFailure {
     message: message.slice(0, MAX_MESSAGE_LENGTH),
     type: error instanceof Error ? error.name : 'Error',
     nonRetryable: error instanceof RefusalError,
+    nextRetryDelay: error instanceof WebhookDownError ? error.retryAfterMs : undefined,
   });
   failure.stack = error instanceof Error && error.stack ? withoutCardNumbers(error.stack) : undefined;
   return failure;

@@ -1,13 +1,22 @@
 import { createTables } from '../lake/create-tables.ts';
 import { ALL_TABLES } from '../pipelines/index.ts';
 import { activity } from './activity.ts';
+import { type AlertActivities, alertActivities } from './alerts.ts';
 import { type LoadActivities, loadActivities } from './load.ts';
+import { type QuarantineActivities, quarantineActivities } from './quarantine.ts';
 import { type RefreshActivities, refreshActivities } from './refresh.ts';
 import { type RetrainActivities, retrainActivities } from './retrain.ts';
 import { type StreamActivities, streamActivities } from './stream.ts';
 import { type Dependencies, Workbench } from './workbench.ts';
 
-export interface Activities extends LoadActivities, RefreshActivities, RetrainActivities, StreamActivities {
+export interface Activities
+  extends
+    AlertActivities,
+    LoadActivities,
+    QuarantineActivities,
+    RefreshActivities,
+    RetrainActivities,
+    StreamActivities {
   prepareLake: () => Promise<void>;
 }
 
@@ -15,7 +24,9 @@ export interface Activities extends LoadActivities, RefreshActivities, RetrainAc
 export function createActivities(dependencies: Dependencies): Activities {
   const bench = new Workbench(dependencies);
   return {
+    ...alertActivities(bench),
     ...loadActivities(bench),
+    ...quarantineActivities(bench),
     ...refreshActivities(bench),
     ...retrainActivities(bench),
     ...streamActivities(bench),

@@ -6,15 +6,31 @@ import type { MlflowClient } from '../mlflow/client.ts';
 import type { ModelTools } from '../models/served-model.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
 import { pipelineNamed } from '../pipelines/index.ts';
+import type { AlertFeed } from '../sinks/forward.ts';
+import type { Webhook } from '../sinks/webhook.ts';
 import type { KafkaSettings } from '../stream/broker.ts';
 import type { Stream } from '../stream/stream.ts';
 import { activity, type Running } from './activity.ts';
+
+export interface Alerts {
+  webhook: Webhook;
+  feeds: readonly AlertFeed[];
+  /** When this worker began to have the webhook. */
+  since: Date;
+  /** How long the same failure stays quiet. */
+  repeatMs: number;
+  /** How long a table may be behind its input. */
+  staleMs: number;
+  linkTo: (workflowId: string, runId: string) => string | undefined;
+}
 
 export interface Dependencies {
   lake: Lake;
   mlflow: MlflowClient;
   tools: ModelTools;
   cardSecret: string;
+  /** Absent where no webhook is set. */
+  alerts?: Alerts;
   streams: Pick<Stream, 'deadLetterTopic' | 'defaults'> & {
     kafka?: KafkaSettings;
     /** By pipeline, the topics that are not its usual one. */

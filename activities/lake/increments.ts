@@ -15,7 +15,7 @@ export interface Increment extends TableState {
 /** Beyond this many keys, reading rows again costs less than holding them. */
 const MOST_KEYS_TO_HOLD = 200_000;
 
-const markerOf = (input: Table): string => `read:${input.name}`;
+export const markerOf = (input: Table): string => `read:${input.name}`;
 
 /** The markers that record, in a reader's commit, how far it has read. */
 export function markersOf(increments: readonly Increment[]): Record<string, number> {

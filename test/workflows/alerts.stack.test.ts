@@ -1,0 +1,175 @@
+import { randomUUID } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { historyToJSON } from '@temporalio/common/lib/proto-utils';
+import { beforeEach, expect, test } from 'vitest';
+import { Broker } from '../../activities/stream/broker.ts';
+import { cardAlert, startReceiver, TOKEN } from '../sinks/receiver.ts';
+import { json, onWire } from '../stream/messages.ts';
+import { answer } from '../support/fault-proxy.ts';
+import { atEnd, needs, openStore, servers } from '../support/fixtures.ts';
+import { CARD, purchase, saved, scratchPath } from '../support/purchases.ts';
+import { commitTo, hold, openCluster } from './cluster.ts';
+import { replayFailures, saveHistory } from './histories.ts';
+
+beforeEach((context) => needs(context, servers.kafka, 'Maven and Java 17'));
+
+const { client, temporal, s3, mlflow, home, lakeUrl, run, succeed } = await openCluster();
+const store = openStore();
+const receiver = await startReceiver();
+const broker = new Broker(servers.kafka ?? { brokers: [] });
+atEnd(() => broker.close());
+
+const patiently = { timeout: 60_000, interval: 200 };
+const [purchases, alerts] = [randomUUID(), randomUUID()];
+const told = (kind) => receiver.taken().filter((notification) => notification.kind === kind);
+const raise = (transaction_id) => broker.send(alerts, [{ value: json(cardAlert({ transaction_id })) }]);
+const historyOf = (workflowId, runId) => temporal.workflow.getHandle(workflowId, runId).fetchHistory();
+const countOf = async (workflowId, event) =>
+  (await historyOf(workflowId)).events.filter((each) => each[`${event}EventAttributes`]).length;
+
+/** Returns once the watch has begun and ended a look at the tables as they are now. */
+async function nextLook() {
+  const looks = () => countOf('watch-tables', 'timerStarted');
+  await expect.poll(looks, patiently).toBeGreaterThan((await looks()) + 1);
+}
+
+// The champion in the shared registry belongs to another test file, so this one's models go by another name.
+const NAMES = ['fraud_detection', randomUUID().slice(0, 15)];
+const renamed = (bytes, [from, to]) => Buffer.from(bytes.toString('latin1').replaceAll(from, to), 'latin1');
+mlflow.inject(
+  () => true,
+  async (request, forward) => {
+    const url = request.url.replaceAll(...NAMES);
+    const response = await forward({ ...request, url, body: renamed(request.body, NAMES) });
+    return { ...response, body: renamed(response.body, NAMES.toReversed()) };
+  },
+  Infinity,
+);
+
+async function up(variables) {
+  const { code, stderr } = await run(['up', '--detach'], {
+    AWS_ENDPOINT_URL: s3.url,
+    MLFLOW_TRACKING_URI: mlflow.url,
+    TEMPORAL_UI_URL: 'http://127.0.0.1:1',
+    KAFKA_BROKERS: servers.kafka.brokers.join(),
+    FRAUDLAKE_STREAMS: 'true',
+    FRAUDLAKE_CARDS_TOPIC: purchases,
+    FRAUDLAKE_CARD_ALERTS_TOPIC: alerts,
+    FRAUDLAKE_REFRESH_SECONDS: '3000000000',
+    ...variables,
+  });
+  expect(code, stderr).toBe(0);
+}
+
+test('without a webhook nothing reads the alerts; with one, new alerts arrive, or else the reason why not', async () => {
+  await broker.ensureTopics([purchases, alerts].map((name) => ({ name, partitions: 1 })));
+  await broker.send(purchases, [{ value: json(onWire({ amt: '1234' })) }]);
+  await raise('old');
+  await up();
+  await expect.poll(() => countOf('forward-alerts', 'activityTaskCompleted'), patiently).toBeGreaterThan(0);
+  await expect.poll(() => s3.requests.filter(commitTo('bronze/quarantine')), patiently).toHaveLength(2);
+  await expect.poll(() => s3.requests.filter(commitTo('bronze/transactions')), patiently).toHaveLength(3);
+  expect(s3.requests.filter(({ url }) => url.includes('/alerts/'))).toEqual([]);
+  await succeed('down');
+
+  const position = `${lakeUrl}/_fraudlake/alerts/${alerts}.json`;
+  await store.put(position, 'damaged');
+  await up({
+    FRAUDLAKE_WEBHOOK_URL: receiver.url,
+    FRAUDLAKE_STALE_SECONDS: '2',
+    FRAUDLAKE_STREAM_DECIMALS: 'string',
+  });
+  await raise('new');
+  await expect
+    .poll(() => told('alerts_stopped'), patiently)
+    .toMatchObject([{ details: [expect.stringContaining('is damaged')] }]);
+  await store.delete([position]);
+  await temporal.workflow.getHandle('forward-alerts').signal('restarted');
+  await expect.poll(() => told('card_alert'), patiently).toMatchObject([{ key: 'card-alert:new' }]);
+});
+
+test('a table that falls behind is announced once each time, and an idle one never', async () => {
+  await nextLook();
+  expect(told('stale_table')).toEqual([]);
+
+  expect(await client.quarantine.retry()).toMatchObject({ recovered: 1, left: 0 });
+  const stale = { data: { tables: [{ table: 'silver.transactions', input: 'bronze.transactions' }] } };
+  await expect.poll(() => told('stale_table'), patiently).toMatchObject([stale]);
+  const ofSilver = () => told('stale_table').filter(({ key }) => key.includes('silver'));
+  await nextLook();
+  await client.refresh();
+  await nextLook();
+  expect(ofSilver()).toHaveLength(1);
+
+  await client.load(saved([purchase({ trans_num: 'later' })]));
+  await expect.poll(() => new Set(ofSilver().map(({ key }) => key)).size, patiently).toBe(2);
+});
+
+test('a failure is announced once, though the webhook is down when the run ends; a cancellation is not', async () => {
+  const commit = hold(s3, commitTo('silver/transactions'));
+  const cancelled = await client.startRefresh({ full: true });
+  await commit.reached;
+  await temporal.workflow.getHandle(cancelled.id).cancel();
+  await commit.release();
+  await expect(cancelled.result()).rejects.toThrow(/cancel/i);
+
+  receiver.answer = () => [429, { 'retry-after': '1' }];
+  const denial = s3.inject(commitTo('silver/transactions'), answer(403), Infinity);
+  const first = await client.startRefresh({ full: true });
+  await expect(first.result()).rejects.toThrow(/S3/);
+  await expect.poll(() => receiver.requests.at(-1).status, patiently).toBe(429);
+  receiver.answer = () => [200];
+  await expect.poll(() => told('run_failed'), patiently).toHaveLength(1);
+  await expect(client.refresh({ full: true })).rejects.toThrow(/S3/);
+  denial.times = 0;
+  await expect(client.load(saved('a,b\n1,2\n'), { pipeline: 'cards' })).rejects.toThrow(/does not hold/);
+
+  await expect
+    .poll(() => told('run_failed'), patiently)
+    .toMatchObject([
+      { title: 'A refresh of cards has failed', link: expect.stringContaining(first.id) },
+      {
+        title: 'A load of cards has failed',
+        details: [expect.stringContaining('does not hold card purchases')],
+      },
+    ]);
+});
+
+test('a new champion is announced', async () => {
+  const path = scratchPath('generated.parquet');
+  await client.generate(path, { rows: 20_000 });
+  await client.load(path);
+  await client.refresh();
+  expect(await client.retrain()).toMatchObject({ outcome: 'champion' });
+  await expect
+    .poll(() => told('new_champion'), patiently)
+    .toMatchObject([{ key: 'new-champion:fraud_detection:1', data: { pipeline: 'cards', version: 1 } }]);
+});
+
+test("every history replays, and no history or log holds the webhook's address", async () => {
+  const histories = [];
+  for await (const { workflowId, runId, type, status } of temporal.workflow.list()) {
+    const shape = `${type}-${status.name.toLowerCase()}`;
+    histories.push({ workflowId, shape, history: await historyOf(workflowId, runId) });
+  }
+  expect(await replayFailures(histories)).toEqual([]);
+  const text = [
+    ...histories.map(({ history }) =>
+      historyToJSON(history).replace(/"data": "(.*?)"/g, (_, data) => atob(data)),
+    ),
+    ...readdirSync(join(home, 'logs')).map((name) => readFileSync(join(home, 'logs', name))),
+    JSON.stringify(receiver.taken()),
+  ].join('\n');
+  expect(['The webhook answers 429', TOKEN, CARD].map((each) => text.includes(each))).toEqual([
+    true,
+    false,
+    false,
+  ]);
+
+  if (!process.env.SAVE_HISTORIES) return;
+  for (const [shape, { history }] of new Map(histories.map((each) => [each.shape, each]))) {
+    if (/^(notify|forwardAlerts|watchTables|refresh-failed)/.test(shape))
+      saveHistory(`${process.env.SAVE_HISTORIES}-alerts-${shape}`, history);
+  }
+});
