@@ -21,7 +21,15 @@ function idInKey(key: string): string {
     if(_key like '"%', try(_key ->> '$'), _key))`;
 }
 
-function decodeWith(
+/** A message without an id is known by where it is. */
+const orPosition = (key: string): string =>
+  `coalesce(${identifier(key)}, _partition || '-' || _offset) as ${identifier(key)}`;
+
+/** A SELECT of what `events.sql` makes of a SELECT of messages. */
+export const eventsOf = (messages: string): string => `with messages as (${messages}) from (${EVENTS})`;
+
+/** A SELECT of the events that have this schema beside them, as `decodeBatch` stores them. */
+export function decodeWith(
   events: string,
   schema: string | null,
   { format, table, key }: Intake,
@@ -62,7 +70,7 @@ function decodeWith(
     select *, json_transform(if(_fault is null, _row, null), ${literal(structure)}) as _fields
     from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
   return `select _partition, _offset as position, _operation as operation, _event as source_event,
-      ${columns.map(({ name }) => identifier(name)).join(', ')},
+      ${columns.map(({ name }) => (name === format.derivedId?.column ? orPosition(name) : identifier(name))).join(', ')},
       nullif(concat_ws(',', ${[...unavailable, 'null'].join(', ')}), '') as unavailable,
       if(_fault is null and _operation <> 'd',
         nullif(json_merge_patch(_row, ${literal(JSON.stringify(Object.fromEntries(notExtra.map((name) => [name, null]))))})::varchar, '{}'), null) as extra,
@@ -82,10 +90,7 @@ export async function decodeBatch(
   intake: Intake,
   defaults: WireDefaults,
 ): Promise<string> {
-  const events = await session.store(
-    'events',
-    `with messages as (${await batch.source(session)}) from (${EVENTS})`,
-  );
+  const events = await session.store('events', eventsOf(await batch.source(session)));
   // A topic's schema changes only with its table, so a batch has one or two.
   const [first = null, ...others] = (
     await session.rows<{ _schema: string | null }>(`select distinct _schema from ${events}`)
