@@ -2,6 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { CommitConflictError } from '../../activities/delta/errors.ts';
 import { quarantine } from '../../activities/loading/bronze.ts';
 import { cards } from '../../activities/pipelines/cards/index.ts';
+import { ulb } from '../../activities/pipelines/ulb/index.ts';
 import { beginRetry, retryRows } from '../../activities/quarantine/retry.ts';
 import { commitBatch } from '../../activities/stream/commit-batch.ts';
 import { MessageBatch } from '../../activities/stream/message-batch.ts';
@@ -16,8 +17,8 @@ const DOUBT = 'amt could be a decimal or base64: set FRAUDLAKE_STREAM_DECIMALS';
 
 const change = (trans_num, amt, more) => json(envelope('u', onWire({ trans_num, amt, ...more })));
 
-async function openLake() {
-  const cardsLake = await openCardsLake();
+async function openLake({ intake } = cards, shared = undefined) {
+  const cardsLake = shared ?? (await openCardsLake());
   const { lake, inSession, sql } = cardsLake;
 
   /** Commits one batch of a partition, as the stream does. Dead letters are the runner's tests' concern. */
@@ -188,4 +189,26 @@ test('a source limits the retry, and topics with the same offsets are told apart
   expect(await sql('select trans_num, source from bronze.transactions order by 1')).toEqual(
     ['t', 'u', 'v'].map((topic) => ({ trans_num: topic, source: `kafka:${topic}/0` })),
   );
+});
+
+test("a pipeline retries only its own rows, and an id that comes from a message's position stays the same", async () => {
+  const ofCards = await openLake();
+  const ofUlb = await openLake(ulb, ofCards);
+  const components = Object.fromEntries(Array.from({ length: 28 }, (_, index) => [`V${index + 1}`, 0.5]));
+  await ofCards.stream([change('a', '1234')]);
+  await ofUlb.stream(
+    [1, '1234'].map((Amount) => json({ Time: 0, ...components, Amount })),
+    { topic: 'input' },
+  );
+
+  expect(await ofUlb.retry()).toEqual({ rows: 1, recovered: 1, left: 0 });
+  expect(
+    await ofUlb.sql(
+      'select transaction_id as id, "Amount"::int as amount from bronze.ulb_transactions order by 1',
+    ),
+  ).toEqual([
+    { id: '0-0', amount: 1 },
+    { id: '0-1', amount: 1234 },
+  ]);
+  expect(await ofCards.reasons()).toEqual([DOUBT]);
 });

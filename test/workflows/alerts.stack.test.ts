@@ -56,6 +56,8 @@ async function up(variables) {
     FRAUDLAKE_STREAMS: 'true',
     FRAUDLAKE_CARDS_TOPIC: purchases,
     FRAUDLAKE_CARD_ALERTS_TOPIC: alerts,
+    FRAUDLAKE_CARD_PREDICTIONS_TOPIC: `${purchases}-predictions`,
+    FRAUDLAKE_ULB_TOPIC: `${purchases}-ulb`,
     FRAUDLAKE_REFRESH_SECONDS: '3000000000',
     ...variables,
   });
