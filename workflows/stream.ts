@@ -9,6 +9,7 @@ import {
   setHandler,
   workflowInfo,
 } from '@temporalio/workflow';
+import { announceStoppedStream } from './announce.ts';
 import {
   type ScorerStatus,
   STATUS_QUERY,
@@ -71,6 +72,7 @@ export async function stream({
       if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
       // What waiting can mend is retried for ever, so this needs a person.
       status = { state: 'stopped', problem: error.cause?.message };
+      await announceStoppedStream(pipeline, status.problem);
     }
   }
 }

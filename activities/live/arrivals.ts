@@ -67,7 +67,6 @@ export class ArrivalDecoder {
       .sort((a, b) => a.position - b.position);
   }
 
-  /** Pays for the plan before the first message has to. */
   async prepare(): Promise<void> {
     await this.statementFor(null);
   }

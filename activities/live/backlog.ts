@@ -11,7 +11,7 @@ import type { Offsets } from '../stream/broker.ts';
 import { offsetsIn, sourcePrefix } from '../stream/offsets.ts';
 import type { LiveModel } from './champion.ts';
 import { lakeHistory } from './lake-history.ts';
-import { announce, type Decided, record, type StreamScoring } from './outputs.ts';
+import { announce, type Decided, judge, record, type StreamScoring } from './outputs.ts';
 import { asSourceRows } from './scoring.ts';
 
 /** Bounds the memory, and how many messages a kill repeats. */
@@ -56,25 +56,20 @@ async function cutsOf(
   return cuts;
 }
 
-async function scoreSlice(
+/** `decided` is a SELECT of the keys that have a live prediction, with their hashes. */
+async function judgeSlice(
   session: Session,
   scoring: StreamScoring,
   model: LiveModel,
-  {
-    rows,
-    history,
-    predictions,
-  }: { rows: string; history: FeatureRequest['history']; predictions: TableState },
+  { created, history, decided }: { created: string; history: FeatureRequest['history']; decided: string },
 ): Promise<Decided> {
   const { detector, intake } = scoring;
   const [key, time] = [identifier(intake.key), identifier(detector.time)];
-  const created = await session.store('created', rows);
-  const live = `select ${identifier(detector.predictions.key)} as ${key}, ${KEY_HASH} from (${rowsOf(predictions)}) where scored_by = 'live'`;
   const unscored = await session.store(
     'unscored',
     `select source, position, row_number() over (order by ${time}, position) - 1 as row_index from (
        select source, position, ${time} from (${detector.fromInput(created)})
-       anti join (${among(live, { relation: created, column: KEY_HASH })}) using (${key})
+       anti join (${among(decided, { relation: created, column: KEY_HASH })}) using (${key})
        qualify row_number() over (partition by ${key} order by position) = 1)`,
   );
   const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (source, position))`;
@@ -85,14 +80,14 @@ async function scoreSlice(
       )
     ).getColumns()[0] ?? []) as string[];
 
-  const decided = await announce(scoring, model, {
+  const slice = await judge(scoring, model, {
     ids: await textsOf(key),
     matrix: await detector.features(session, { targets, history, categories: model.card.categories }),
     detailsOf: (frauds) =>
       textsOf(detector.live.alerts!.details, `row_index in (select unnest([${frauds.join(', ')}]))`),
   });
-  await session.run(`drop table ${created}; drop table ${unscored}`);
-  return decided;
+  await session.run(`drop table ${unscored}`);
+  return slice;
 }
 
 /** Scores, in time order, the new purchases up to the offsets `end`, which bronze must have reached. */
@@ -109,11 +104,27 @@ export async function scoreBacklog(
     const bronze = await lake.read(intake.table);
     const history = await lakeHistory(session, lake, scoring);
     const backlog = await asSourceRows(session, detector, createdBetween(scoring, bronze, from, end));
-    for (const to of await cutsOf(session, scoring, backlog, end, sliceRows)) {
-      const rows = createdBetween(scoring, bronze, from, to);
-      const decided = await scoreSlice(session, scoring, model(), { rows, history, predictions });
-      predictions = await record(scoring, predictions, [decided], to);
-      from = to;
+    const key = identifier(intake.key);
+    // A slice is published while the next is scored, so the table does not have the one before yet.
+    let before = await session.store('created', createdBetween(scoring, bronze, from, from));
+    let publishing = Promise.resolve();
+    try {
+      for (const to of await cutsOf(session, scoring, backlog, end, sliceRows)) {
+        const decided = `select ${identifier(detector.predictions.key)} as ${key}, ${KEY_HASH} from (${rowsOf(predictions)})
+          where scored_by = 'live' union all select ${key}, ${KEY_HASH} from ${before}`;
+        const created = await session.store('created', createdBetween(scoring, bronze, from, to));
+        const slice = await judgeSlice(session, scoring, model(), { created, history, decided });
+        await session.run(`drop table ${before}`);
+        await publishing;
+        publishing = announce(scoring, slice).then(async () => {
+          predictions = await record(scoring, predictions, [slice], to);
+        });
+        // Its failure is thrown when it is next waited for.
+        publishing.catch(() => undefined);
+        [from, before] = [to, created];
+      }
+    } finally {
+      await publishing;
     }
   });
 }

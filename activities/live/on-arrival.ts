@@ -11,15 +11,13 @@ import { endsOf, lagOf, offsetsIn, sourcePrefix } from '../stream/offsets.ts';
 import { ArrivalDecoder } from './arrivals.ts';
 import type { LiveModel } from './champion.ts';
 import { featuresOf } from './features.ts';
-import { announce, type Decided, record, type StreamScoring } from './outputs.ts';
+import { announce, type Decided, judge, record, type StreamScoring } from './outputs.ts';
 import { RecentIds } from './recent-ids.ts';
 import { Recollection } from './recollection.ts';
 
 /** More messages than these are a backlog, which is quicker to score from the lake. */
 export const MOST_LAG = 40_000;
 const RECORD_MS = 3_000;
-/** A batch costs several milliseconds however small it is. Under load, this leaves most of a core to other work. */
-const BETWEEN_BATCHES_MS = 20;
 
 /** Scores messages as they come, from memory. */
 export class OnArrival {
@@ -63,7 +61,8 @@ export class OnArrival {
       );
       try {
         await scorer.recollection?.warm();
-        await scorer.decoder.prepare();
+        // The first purchase should wait for no plan and no connection.
+        await Promise.all([scorer.decoder.prepare(), scoring.broker.send(scoring.outputs.predictions, [])]);
         await consume(scoring, new Map(scorer.offsets), { lingerMs: 0, signal }, (inbox, running) => [
           scorer.scoreUntilBehind(inbox, onReady),
           scorer.keepUp(running),
@@ -82,11 +81,9 @@ export class OnArrival {
     for (;;) {
       await inbox.due();
       if (inbox.isBehind && !(await this.gather(inbox))) return;
-      const rested = sleep(BETWEEN_BATCHES_MS);
       const { batch, offsets } = await inbox.take();
       await this.turn(() => this.score(batch));
       this.offsets = offsets;
-      await rested;
     }
   }
 
@@ -108,11 +105,12 @@ export class OnArrival {
       else memory?.remember(change);
     }
     const model = this.model();
-    const decided = await announce(this.scoring, model, {
+    const decided = await judge(this.scoring, model, {
       ids: purchases.map(({ key }) => key),
       matrix: featuresOf(this.scoring.detector.live, purchases, memory, model.card.categories),
       detailsOf: (rows) => rows.map((row) => purchases[row]!.details!),
     });
+    await announce(this.scoring, decided);
     this.unrecorded.push(decided);
   }
 

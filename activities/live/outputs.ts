@@ -1,4 +1,5 @@
 // Where decisions go. Topics come first and the table's offsets last, so a kill repeats messages and loses none.
+import { setImmediate } from 'node:timers/promises';
 import { appendRows } from '../engine/append-rows.ts';
 import { identifier } from '../engine/sql-text.ts';
 import type { TableState } from '../lake/lake.ts';
@@ -27,51 +28,53 @@ export interface Purchases {
 
 export interface Decided {
   decisions: Decision[];
+  /** The predicted frauds, each with its details and reasons. */
+  alerts: Decision[];
   at: number;
 }
 
 /** A broker takes a megabyte for a partition at a time, unless told otherwise. */
-const AT_ONCE = { predictions: 2_000, alerts: 200 };
+const AT_ONCE = { predictions: 900, alerts: 200 };
 
-async function sendAll<Item>(
-  items: readonly Item[],
-  atOnce: number,
-  send: (some: Item[]) => Promise<void>,
-): Promise<void> {
-  for (let from = 0; from < items.length; from += atOnce) await send(items.slice(from, from + atOnce));
-}
-
-/** Scores new purchases, and returns once Kafka has their predictions and alerts. */
-export async function announce(
-  { broker, outputs, detector: { live } }: StreamScoring,
+/** Scores new purchases, and explains those that it takes for fraud. */
+export async function judge(
+  { outputs, detector }: StreamScoring,
   model: LiveModel,
   { ids, matrix, detailsOf }: Purchases,
 ): Promise<Decided> {
   const decisions = await decide(model, ids, matrix);
-  const at = Date.now();
-  const fields = [...live.predictions.fields];
-  await sendAll(decisions, AT_ONCE.predictions, (some) =>
-    broker.send(
-      outputs.predictions,
-      some.map((decision) => ({ key: decision.transaction_id, value: JSON.stringify(decision, fields) })),
-    ),
-  );
-
-  const { alerts: topic } = outputs;
-  if (topic === undefined) return { decisions, at };
-  const frauds = [...decisions.keys()].filter((row) => decisions[row]!.fraud_prediction === 1);
+  const frauds =
+    outputs.alerts === undefined
+      ? []
+      : [...decisions.keys()].filter((row) => decisions[row]!.fraud_prediction === 1);
   const details = frauds.length > 0 ? await detailsOf(frauds) : [];
-  await sendAll([...frauds.entries()], AT_ONCE.alerts, (some) =>
-    broker.send(
-      topic,
-      some.map(([index, row]) => {
-        const reasons = reasonsFor(model, live.reasons, matrix, row);
-        const alert = { ...decisions[row], ...(JSON.parse(details[index]!) as object), reasons };
-        return { key: ids[row]!, value: JSON.stringify(alert) };
-      }),
-    ),
-  );
-  return { decisions, at };
+  const alerts: Decision[] = [];
+  for (const [index, row] of frauds.entries()) {
+    const about = {
+      ...(JSON.parse(details[index]!) as object),
+      reasons: reasonsFor(model, detector.live.reasons, matrix, row),
+    };
+    if (alerts.push({ ...decisions[row]!, ...about }) % AT_ONCE.alerts === 0) await setImmediate();
+  }
+  return { decisions, alerts, at: Date.now() };
+}
+
+/** Returns once Kafka has the predictions and alerts. */
+export async function announce(
+  { broker, outputs, detector }: StreamScoring,
+  { decisions, alerts }: Decided,
+): Promise<void> {
+  const send = async (topic: string, atOnce: number, items: Decision[], fields?: string[]): Promise<void> => {
+    for (let from = 0; from < items.length; from += atOnce) {
+      const some = items.slice(from, from + atOnce);
+      await broker.send(
+        topic,
+        some.map((item) => ({ key: item.transaction_id, value: JSON.stringify(item, fields) })),
+      );
+    }
+  };
+  await send(outputs.predictions, AT_ONCE.predictions, decisions, [...detector.live.predictions.fields]);
+  if (outputs.alerts !== undefined) await send(outputs.alerts, AT_ONCE.alerts, alerts);
 }
 
 /** Commits decisions with the offsets behind them. `base` is the table as this scorer last left it. */

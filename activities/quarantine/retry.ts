@@ -76,17 +76,15 @@ async function addToBronze(
   if (add.length === 0) return;
   // The marker fails the commit if a rival retry has added rows since `base`, and lets streams and loads pass.
   const txns = { [MARKER]: base.version };
-  await lake
-    .delta(table)
-    .commit({
-      base,
-      layout: table,
-      operation: 'WRITE',
-      add,
-      txns,
-      blindAppend: true,
-      signal: session.signal,
-    });
+  await lake.delta(table).commit({
+    base,
+    layout: table,
+    operation: 'WRITE',
+    add,
+    txns,
+    blindAppend: true,
+    signal: session.signal,
+  });
 }
 
 /** `verdicts` has rows' identity and their `new_reason`, which is NULL for those that go. */
@@ -108,17 +106,15 @@ async function rewriteQuarantine(session: Session, lake: Lake, verdicts: string)
      where is_judged is null or new_reason is not null`,
   );
   // Streams append meanwhile, and that is no conflict. A rival that has rewritten one of these files is.
-  await lake
-    .delta(table)
-    .commit({
-      base,
-      layout: table,
-      operation: 'MERGE',
-      add,
-      remove,
-      blindAppend: true,
-      signal: session.signal,
-    });
+  await lake.delta(table).commit({
+    base,
+    layout: table,
+    operation: 'MERGE',
+    add,
+    remove,
+    blindAppend: true,
+    signal: session.signal,
+  });
 }
 
 /** Moves what can be read now from quarantine to bronze. Bronze is committed first, so a kill loses no row. */

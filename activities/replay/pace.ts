@@ -1,5 +1,5 @@
 /** More frequent sends would only add overhead. */
-const TICK_MS = 2;
+const TICK_MS = 5;
 /** Lost time is made up for only this far, so no flood follows an outage. */
 const CATCH_UP_MS = 250;
 

@@ -1,10 +1,11 @@
-// All that fraudlake asks of Kafka. Nothing outside it and its two imports uses kafkajs, so that can be replaced.
+// All that fraudlake asks of Kafka. Nothing outside it and its imports uses kafkajs, so that can be replaced.
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import kafkajs, { type Admin, type Kafka, type Producer, type SASLOptions } from 'kafkajs';
 import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
 import { explained, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
+import { byKey } from './partitioner.ts';
 import { type Fetched, readTopic } from './read-topic.ts';
 
 export interface KafkaSettings {
@@ -57,7 +58,7 @@ export class Broker {
     });
     this.admin = this.kafka.admin();
     this.producer = this.kafka.producer({
-      createPartitioner: kafkajs.Partitioners.DefaultPartitioner,
+      createPartitioner: byKey,
       allowAutoTopicCreation: false,
     });
   }
@@ -111,8 +112,9 @@ export class Broker {
     positions: ReadonlyMap<number, number>,
     take: (fetched: Fetched) => Promise<void>,
     signal: AbortSignal,
+    { isPatient = false } = {},
   ): Promise<void> {
-    return this.call(() => readTopic(this.kafka, { topic, positions, take, signal }));
+    return this.call(() => readTopic(this.kafka, { topic, positions, take, signal, isPatient }));
   }
 
   async close(): Promise<void> {

@@ -56,29 +56,30 @@ async function sendDeadLetters(session: Session, stream: Stream, unreadable: str
 }
 
 /**
- * Commits a batch's rows with the offsets behind it. `base` is the table as this reader last left it, so the
- * commit fails if another reader has taken the same messages since.
+ * Commits a batch's rows with the offsets behind it. `base` is the table as the batch before leaves it, so the commit
+ * fails if another reader has taken the same messages since. `version` orders the rows, and must never go back.
  */
 export async function commitBatch(
   stream: Stream,
-  base: TableState,
-  batch: MessageBatch,
-  offsets: Offsets,
+  base: Promise<TableState>,
+  { batch, offsets, version }: { batch: MessageBatch; offsets: Offsets; version: number },
 ): Promise<TableState> {
   const { lake, intake, topic, defaults } = stream;
   return stream.inSession(async (session) => {
     const commit = { topic: topic.name, offsets, signal: session.signal };
-    if (batch.messages === 0) return commitOffsets(lake, base, commit);
+    if (batch.messages === 0) return commitOffsets(lake, await base, commit);
 
     const decoded = await decodeBatch(session, batch, intake, defaults);
-    const { version } = await lake.delta(intake.table).snapshot();
     const unreadable = `${decoded} where _reason is not null`;
     if ((await session.count(unreadable)) > 0) {
+      // Quarantine's offsets must pass no batch that is still to come.
+      await base;
       await setAside(session, stream, unreadable, { offsets, version });
       await sendDeadLetters(session, stream, unreadable);
     }
     const rows = `select *, ${sourceOf(stream)} as source, 0 as source_rank, ${arrivalColumns(intake, version, new Date())}
       from ${decoded} where _reason is null`;
-    return commitOffsets(lake, base, { ...commit, add: await stageRows(session, lake, intake.table, rows) });
+    const add = await stageRows(session, lake, intake.table, rows);
+    return commitOffsets(lake, await base, { ...commit, add });
   });
 }

@@ -29,6 +29,9 @@ export function consume(
       }
       await inbox.put(fetched);
     };
-    return [broker.read(topic.name, positions, receive, running), ...tasks(inbox, running)];
+    return [
+      broker.read(topic.name, positions, receive, running, { isPatient: lingerMs > 0 }),
+      ...tasks(inbox, running),
+    ];
   });
 }

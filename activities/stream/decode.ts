@@ -66,13 +66,16 @@ export function decodeWith(
     .map(({ name, field }) => `if(${field} = ${TOAST_PLACEHOLDER}, ${literal(name)}, null)`);
   const doubts = columns.flatMap(({ name, field, encoding }) => doubtAbout(field, encoding, name) ?? []);
 
+  // Every key brings a colon. Most rows have no more colons than known values, and so need no second parse.
+  const knownValues = columns.map(({ field }) => `(${field} is not null)::int`).join(' + ');
+  const mayHaveExtra = `strlen(_row) - strlen(replace(_row, ':', '')) > ${knownValues}`;
   const plain = `select *, ${texts.join(',\n')} from (
     select *, json_transform(if(_fault is null, _row, null), ${literal(structure)}) as _fields
     from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
   return `select _partition, _offset as position, _operation as operation, _event as source_event,
       ${columns.map(({ name }) => (name === format.derivedId?.column ? orPosition(name) : identifier(name))).join(', ')},
       nullif(concat_ws(',', ${[...unavailable, 'null'].join(', ')}), '') as unavailable,
-      if(_fault is null and _operation <> 'd',
+      if(_fault is null and _operation <> 'd' and ${mayHaveExtra},
         nullif(json_merge_patch(_row, ${literal(JSON.stringify(Object.fromEntries(notExtra.map((name) => [name, null]))))})::varchar, '{}'), null) as extra,
       coalesce(_fault, if(_operation = 'd',
         if(${identifier(key)} is null, ${literal(`the delete names no ${key}`)}, null), coalesce(${[...doubts, 'reason'].join(', ')}))) as _reason,

@@ -4,7 +4,7 @@ import type { Fetched } from './read-topic.ts';
 import { MessageBatch } from './message-batch.ts';
 import { hasReached } from './offsets.ts';
 
-const FULL_BYTES = 48 * 1024 * 1024;
+const FULL_BYTES = 32 * 1024 * 1024;
 
 /** Collects one batch while the one before is being committed, and holds the reader back when it is full. */
 export class Inbox {

@@ -21,19 +21,25 @@ interface Reading {
   positions: ReadonlyMap<number, number>;
   take: (fetched: Fetched) => Promise<void>;
   signal: AbortSignal;
+  /** Lets the broker gather messages for up to half a second. */
+  isPatient?: boolean;
 }
 
 const HEARTBEAT_MS = 3_000;
 
 /** kafkajs cannot be given partitions, so this is a group of one that seeks after every join. */
-export async function readTopic(kafka: Kafka, { topic, positions, take, signal }: Reading): Promise<void> {
+export async function readTopic(
+  kafka: Kafka,
+  { topic, positions, take, signal, isPatient }: Reading,
+): Promise<void> {
   const consumer = kafka.consumer({
     // Offsets live in the lake. A new group spares a restart the wait for its dead member.
     groupId: `fraudlake-${randomUUID()}`,
     allowAutoTopicCreation: false,
     maxBytesPerPartition: 4 * 1024 * 1024,
     maxBytes: 48 * 1024 * 1024,
-    maxWaitTimeInMs: 1_000,
+    minBytes: isPatient ? 256 * 1024 : 1,
+    maxWaitTimeInMs: isPatient ? 500 : 1_000,
     retry: {
       retries: 8,
       initialRetryTime: 100,

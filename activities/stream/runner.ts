@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import { quarantine } from '../loading/bronze.ts';
 import type { TableState } from '../lake/lake.ts';
 import type { Table } from '../lake/table.ts';
@@ -35,12 +36,18 @@ export async function runStream(
   signal: AbortSignal,
   onLag: (messages: number) => Promise<void>,
 ): Promise<void> {
-  const { broker, topic } = stream;
+  const { broker, lake, intake, topic } = stream;
   let bronze = await begin(stream);
+  const inTurn = pLimit(1);
+  let last = Promise.resolve(bronze);
   const commit = async (inbox: Inbox): Promise<never> => {
     for (;;) {
-      const { batch, offsets } = await inbox.take();
-      bronze = await commitBatch(stream, bronze, batch, offsets);
+      const { committed } = await inTurn(async () => {
+        const taken = await inbox.take();
+        const { version } = await lake.delta(intake.table).snapshot();
+        return { committed: (last = commitBatch(stream, last, { ...taken, version })) };
+      });
+      bronze = await committed;
     }
   };
   const watch = async (inbox: Inbox, running: AbortSignal): Promise<never> => {
@@ -60,6 +67,8 @@ export async function runStream(
 
   const positions = offsetsIn(bronze.snapshot, topic.name);
   await consume(stream, positions, { lingerMs: LINGER_MS, signal }, (inbox, running) => [
+    // DuckDB gives a batch one thread, so two are decoded side by side. They commit in order.
+    commit(inbox),
     commit(inbox),
     watch(inbox, running),
   ]);

@@ -12,7 +12,7 @@ function sendsDuring(ms, rate) {
 test.each([1, 7, 100, 1000, 25_000])('%i a second go out evenly', (rate) => {
   const sizes = sendsDuring(10_000, rate).map(([, rows]) => rows);
   expect(sizes.reduce((total, rows) => total + rows) / (10 * rate)).toBeCloseTo(1, 2);
-  expect(Math.max(...sizes)).toBeLessThanOrEqual(Math.ceil(rate / 500));
+  expect(Math.max(...sizes)).toBeLessThanOrEqual(Math.ceil(rate / 200));
 });
 
 test('no flood follows an outage', () => {

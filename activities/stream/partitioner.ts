@@ -1,0 +1,22 @@
+import type { ICustomPartitioner } from 'kafkajs';
+
+const SEED = 0x9747b28c;
+const MIX = 0x5bd1e995;
+
+/** The hash by which Java's client places a key. That of kafkajs is the same, on BigInts, at ten times the cost. */
+export function murmur2(bytes: Buffer): number {
+  const whole = bytes.length & ~3;
+  let hash = SEED ^ bytes.length;
+  for (let at = 0; at < whole; at += 4) {
+    const word = Math.imul(bytes.readInt32LE(at), MIX);
+    hash = Math.imul(hash, MIX) ^ Math.imul(word ^ (word >>> 24), MIX);
+  }
+  if (whole < bytes.length) hash = Math.imul(hash ^ bytes.readUIntLE(whole, bytes.length - whole), MIX);
+  hash = Math.imul(hash ^ (hash >>> 13), MIX);
+  return hash ^ (hash >>> 15);
+}
+
+export const byKey: ICustomPartitioner =
+  () =>
+  ({ partitionMetadata, message }) =>
+    (murmur2(Buffer.from(message.key ?? '')) & 0x7fffffff) % partitionMetadata.length;
