@@ -4,12 +4,18 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { measureIngest, measureScoredIngest } from './ingest.ts';
 import { type Inputs, writeInputs } from './inputs.ts';
-import { measureOurs, type OurFigures } from './ours.ts';
+import { measureCommitToAlert, measureIdle, measureLatency } from './live.ts';
+import { measureBatches, type OurFigures, peakMegabytes, withStack } from './ours.ts';
 import { detection, installPeers, medallion, SCRIPTS, TWO_YEARS } from './peers.ts';
+import { quantile } from './programs.ts';
 
 interface Round {
   ours: OurFigures;
+  ingest: [number, number];
+  scoredIngest: number;
+  limits: Record<keyof typeof LIMITS, number>;
   peers: { duckdb: number; duckdbSmall: number; sparkSmall: number; detection: number };
 }
 
@@ -42,16 +48,45 @@ const COMPARISONS: {
     target: 1,
     pair: ({ ours, peers }) => [ours.retrain, peers.detection],
   },
+  {
+    work: '1M Debezium messages to bronze',
+    peer: 'spark_ingest.py',
+    target: 0.333,
+    pair: ({ ingest }) => ingest,
+  },
+  {
+    work: 'the same, scored too',
+    peer: 'spark_ingest.py',
+    target: 0.667,
+    pair: ({ scoredIngest, ingest }) => [scoredIngest, ingest[1]],
+  },
 ];
 
-function median(values: number[]): number {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
-}
+const LIMITS = {
+  latency: ['message to prediction at 1,000 a second, 99th percentile (ms)', 100],
+  commitToAlert: ['Postgres commit to alert, slowest (ms)', 1_000],
+  idleShare: ['an idle worker (% of a core)', 5],
+  workerMegabytes: ["the worker's peak memory (MB)", 1_500],
+} as const;
+
+const median = (values: number[]): number => quantile(values, 0.5);
 
 async function playRound(folder: string, inputs: Inputs): Promise<Round> {
   return {
-    ours: await measureOurs(folder, inputs),
+    ...(await withStack(folder, async (client, restart) => {
+      const ours = await measureBatches(client, inputs);
+      const scoredIngest = await measureScoredIngest(client, inputs.whole);
+      const latency = await measureLatency(client);
+      const idleShare = await measureIdle(client);
+      const workerMegabytes = await peakMegabytes(client);
+      await restart('--cdc');
+      return {
+        ours,
+        scoredIngest,
+        limits: { latency, idleShare, workerMegabytes, commitToAlert: await measureCommitToAlert(client) },
+      };
+    })),
+    ingest: await withStack(folder, (client) => measureIngest(client, inputs.whole, folder)),
     peers: {
       duckdb: await medallion('duckdb', inputs.whole, folder),
       duckdbSmall: await medallion('duckdb', inputs.increment, folder),
@@ -77,9 +112,17 @@ function print(rounds: Round[]): void {
       };
     }),
   );
-  const peak = Math.max(...rounds.map(({ ours }) => ours.workerMegabytes));
-  console.log(
-    `The worker's peak memory: ${peak.toFixed(0)} MB (target 1500 ${peak < 1500 ? 'met' : 'MISSED'})`,
+  console.table(
+    Object.entries(LIMITS).map(([name, [figure, limit]]) => {
+      const values = rounds.map(({ limits }) => Number(limits[name as keyof typeof LIMITS].toFixed(1)));
+      const worst = Math.max(...values);
+      return {
+        figure,
+        median: median(values),
+        worst,
+        target: `${limit} ${worst <= limit ? 'met' : 'MISSED'}`,
+      };
+    }),
   );
   console.log(
     `The champion's average precision, on simulated data: ${rounds[0]!.ours.averagePrecision.toFixed(4)}`,
@@ -92,7 +135,7 @@ if (!existsSync(SCRIPTS) || !existsSync(TWO_YEARS)) {
 }
 // The benchmark fills a lake and promotes models, so it must not find the user's own.
 for (const name of Object.keys(process.env)) {
-  if (/^(AWS_|TEMPORAL_|MLFLOW_|FRAUDLAKE_(LAKE|CARD_SECRET))/.test(name))
+  if (/^(AWS_|TEMPORAL_|MLFLOW_|KAFKA_|FRAUDLAKE_(LAKE|CARD_SECRET))/.test(name))
     Reflect.deleteProperty(process.env, name);
 }
 if (existsSync('fraudlake.yaml'))

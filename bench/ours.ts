@@ -11,19 +11,21 @@ export interface OurFigures {
   increment: number;
   nothingNew: number;
   averagePrecision: number;
-  workerMegabytes: number;
+}
+
+export async function workerPid(client: Fraudlake): Promise<number> {
+  const worker = (await client.status()).services.find(({ name }) => name === 'worker');
+  assert.equal(worker?.restarts, 0);
+  return worker.pid!;
 }
 
 /** The kernel's high-water mark, so no peak is missed between samples. */
-async function peakMegabytes(client: Fraudlake): Promise<number> {
-  const worker = (await client.status()).services.find(({ name }) => name === 'worker');
-  assert.equal(worker?.restarts, 0);
-  const status = await readFile(`/proc/${worker.pid!}/status`, 'utf8');
+export async function peakMegabytes(client: Fraudlake): Promise<number> {
+  const status = await readFile(`/proc/${await workerPid(client)}/status`, 'utf8');
   return (Number(/VmHWM:\s*(\d+)/.exec(status)![1]) * 1024) / 1e6;
 }
 
-async function measure(client: Fraudlake, inputs: Inputs): Promise<OurFigures> {
-  for (const { id } of await client.schedules.list()) await client.schedules.pause(id);
+export async function measureBatches(client: Fraudlake, inputs: Inputs): Promise<OurFigures> {
   const toGold = (file: string): Promise<number> =>
     secondsOf(() => client.load(file).then(() => client.refresh()));
 
@@ -45,19 +47,26 @@ async function measure(client: Fraudlake, inputs: Inputs): Promise<OurFigures> {
     increment,
     nothingNew,
     averagePrecision,
-    workerMegabytes: await peakMegabytes(client),
   };
 }
 
-/** One pass on a new local stack, which is stopped again before any peer runs. */
-export async function measureOurs(folder: string, inputs: Inputs): Promise<OurFigures> {
+/** Runs `work` on a new local stack, with its schedules paused. */
+export async function withStack<Result>(
+  folder: string,
+  work: (client: Fraudlake, restart: (...flags: string[]) => Promise<void>) => Promise<Result>,
+): Promise<Result> {
   const home = join(folder, 'home');
   const cli = (...args: string[]): Promise<string> =>
     run(process.execPath, ['dist/client/cli/bin.cjs', '--home', home, ...args]);
   await cli('up', '--detach');
   const client = connect({ home });
   try {
-    return await measure(client, inputs);
+    for (const { id } of await client.schedules.list()) await client.schedules.pause(id);
+    return await work(client, async (...flags) => {
+      await client.close();
+      await cli('down');
+      await cli('up', '--detach', ...flags);
+    });
   } finally {
     await client.close();
     await cli('down');

@@ -29,12 +29,26 @@ export async function installPeers(): Promise<void> {
   await writeFile(complete, '');
 }
 
+/** Runs a script that takes an output folder last, and ends by printing JSON. */
+async function runPeer<Report>(script: string, args: string[], folder: string): Promise<Report> {
+  const out = join(folder, 'peer-output');
+  const printed = await run(PYTHON, [join(SCRIPTS, script), ...args, out], { SPARK_JARS: JARS });
+  await rm(out, { recursive: true });
+  return JSON.parse(printed.slice(printed.lastIndexOf('{'))) as Report;
+}
+
 /** The peer's own total for CSV to gold on local disk. */
 export async function medallion(engine: 'duckdb' | 'spark', csv: string, folder: string): Promise<number> {
-  const out = join(folder, 'peer-output');
-  const printed = await run(PYTHON, [join(SCRIPTS, 'medallion.py'), engine, csv, out], { SPARK_JARS: JARS });
-  await rm(out, { recursive: true });
-  return (JSON.parse(printed.slice(printed.lastIndexOf('{'))) as { total: number }).total;
+  return (await runPeer<{ total: number }>('medallion.py', [engine, csv], folder)).total;
+}
+
+/** The peer's own time for a filled topic, without its start. */
+export async function sparkIngest(
+  broker: string,
+  topic: string,
+  folder: string,
+): Promise<{ rows: number; seconds: number }> {
+  return runPeer('spark_ingest.py', [broker, topic], folder);
 }
 
 export function detection(): Promise<number> {
