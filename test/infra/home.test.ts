@@ -105,7 +105,6 @@ test('the worker runs once, in the current folder, with the endpoints', async ()
       process.cwd(),
       `AWS_ACCESS_KEY_ID=${stack.endpoints.s3.credentials.accessKeyId}`,
       `FRAUDLAKE_HOME=${settings.home}`,
-      'UV_THREADPOOL_SIZE=16',
     ]),
   );
   await stack.stop();

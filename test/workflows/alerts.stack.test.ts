@@ -2,6 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { historyToJSON } from '@temporalio/common/lib/proto-utils';
+import kafkajs from 'kafkajs';
+import pLimit from 'p-limit';
 import { beforeEach, expect, test } from 'vitest';
 import { Broker } from '../../activities/stream/broker.ts';
 import { cardAlert, startReceiver, TOKEN } from '../sinks/receiver.ts';
@@ -58,6 +60,7 @@ async function up(variables) {
     FRAUDLAKE_CARD_ALERTS_TOPIC: alerts,
     FRAUDLAKE_CARD_PREDICTIONS_TOPIC: `${purchases}-predictions`,
     FRAUDLAKE_ULB_TOPIC: `${purchases}-ulb`,
+    FRAUDLAKE_ULB_PREDICTIONS_TOPIC: `${purchases}-ulb-predictions`,
     FRAUDLAKE_REFRESH_SECONDS: '3000000000',
     ...variables,
   });
@@ -147,6 +150,48 @@ test('a new champion is announced', async () => {
   await expect
     .poll(() => told('new_champion'), patiently)
     .toMatchObject([{ key: 'new-champion:fraud_detection:1', data: { pipeline: 'cards', version: 1 } }]);
+});
+
+test('a stream waits out S3, keeps its pause when it continues as new, and announces lost offsets', async () => {
+  const cards = async () => (await client.streams.list())[0];
+  const outage = s3.inject(() => true, answer(503), Infinity);
+  await broker.send(purchases, [{ value: json(onWire({ trans_num: 'during' })) }]);
+  await expect
+    .poll(cards, patiently)
+    .toMatchObject({ state: 'running', problem: expect.stringContaining('S3') });
+  outage.times = 0;
+  await expect
+    .poll(
+      () =>
+        client.sql(
+          "select scored_by from gold.fraud_predictions, bronze.transactions where transaction_key = 'during' and trans_num = 'during'",
+        ),
+      patiently,
+    )
+    .toEqual([{ scored_by: 'live' }]);
+
+  await client.streams.pause();
+  const stream = temporal.workflow.getHandle('stream-cards');
+  const { runId } = await stream.describe();
+  await expect.poll(async () => (await stream.describe()).raw.pendingActivities, patiently).toEqual([]);
+  while ((await stream.describe()).runId === runId)
+    await pLimit(20).map(Array(300).fill(), () => stream.signal('progress', { lag: 1 }));
+  expect(await cards()).toMatchObject({ state: 'paused' });
+
+  await broker.send(purchases, [{ value: json(onWire({ trans_num: 'lost' })) }]);
+  const admin = new kafkajs.Kafka({ brokers: servers.kafka.brokers, logLevel: 0 }).admin();
+  atEnd(() => admin.disconnect());
+  await admin.connect();
+  const [{ high }] = await admin.fetchTopicOffsets(purchases);
+  await admin.deleteTopicRecords({ topic: purchases, partitions: [{ partition: 0, offset: high }] });
+  await client.streams.resume();
+  await expect
+    .poll(() => told('stream_stopped'), patiently)
+    .toMatchObject([{ details: [expect.stringContaining('retention')] }]);
+  await client.streams.resume({ acceptLoss: true });
+  await expect
+    .poll(cards, patiently)
+    .toMatchObject({ state: 'running', lag: 0, scorer: { mode: 'live', lag: 0 } });
 });
 
 test("every history replays, and no history or log holds the webhook's address", async () => {
