@@ -21,6 +21,9 @@ export function quantile(values: readonly number[], share: number): number {
 }
 
 export async function until(isSo: () => Promise<boolean> | boolean, what: string): Promise<void> {
-  for (const giveUp = Date.now() + 600_000; !(await isSo()); await sleep(500))
+  const giveUp = Date.now() + 600_000;
+  while (!(await isSo())) {
     if (Date.now() > giveUp) throw new Error(`Gave up waiting until ${what}.`);
+    await sleep(500);
+  }
 }

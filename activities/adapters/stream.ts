@@ -1,5 +1,6 @@
 import { STREAM_SIGNALS } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
+import { Champion } from '../live/champion.ts';
 import { Scorer } from '../live/scorer.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
 import { Broker } from '../stream/broker.ts';
@@ -28,6 +29,8 @@ function afterGrace(signal: AbortSignal): AbortSignal {
 export function streamActivities(bench: Workbench): StreamActivities {
   const { lake, streams, tools } = bench.dependencies;
   const { kafka, topicsOf, historyRows, ...options } = streams;
+  // They outlive an attempt, so that a scorer that starts again while MLflow is down has its model.
+  const champions = new Map<string, Champion>();
 
   async function withStream(
     pipeline: Pipeline,
@@ -70,9 +73,11 @@ export function streamActivities(bench: Workbench): StreamActivities {
     scoreStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
       const report = progressReporter(STREAM_SIGNALS.scoring);
       const { detector } = pipeline;
+      const champion = champions.get(pipeline.name) ?? new Champion(tools.registry, detector);
+      champions.set(pipeline.name, champion);
       try {
         await withStream(pipeline, signal, (stream) =>
-          new Scorer({ ...stream, detector, historyRows, outputs: topicsOf(pipeline) }, tools.registry).run(
+          new Scorer({ ...stream, detector, historyRows, outputs: topicsOf(pipeline) }, champion).run(
             signal,
             (progress) => {
               onProgress(`${progress.mode}, ${progress.lag} messages behind`);

@@ -20,9 +20,13 @@ export function meansMissing(text: string): string {
 
 export const text: ValueKind = { expected: 'text', fromText: trimmed };
 
+/** Ids are keys of Kafka messages, and a broker would refuse a huge one for ever. */
+const MOST_ID_BYTES = 200;
+
 /** Exports write a missing id as a word such as NULL, and rows must not be merged under that. */
 export const id: ValueKind = {
-  expected: 'an id',
+  expected: `an id of at most ${MOST_ID_BYTES} bytes`,
+  isPlausible: (value) => `strlen(${value}) <= ${MOST_ID_BYTES}`,
   fromText: (value) => `if(strlen(${value}) < 8 and ${meansMissing(value)}, null, ${trimmed(value)})`,
 };
 

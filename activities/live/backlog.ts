@@ -67,12 +67,12 @@ async function judgeSlice(
   const [key, time] = [identifier(intake.key), identifier(detector.time)];
   const unscored = await session.store(
     'unscored',
-    `select source, position, row_number() over (order by ${time}, position) - 1 as row_index from (
-       select source, position, ${time} from (${detector.fromInput(created)})
+    `select _row, row_number() over (order by ${time}, position) - 1 as row_index from (
+       select _row, position, ${time} from (${detector.fromInput(created)})
        anti join (${among(decided, { relation: created, column: KEY_HASH })}) using (${key})
        qualify row_number() over (partition by ${key} order by position) = 1)`,
   );
-  const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (source, position))`;
+  const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (_row))`;
   const textsOf = async (text: string, where = 'true'): Promise<string[]> =>
     ((
       await session.connection.runAndReadAll(
@@ -112,7 +112,11 @@ export async function scoreBacklog(
       for (const to of await cutsOf(session, scoring, backlog, end, sliceRows)) {
         const decided = `select ${identifier(detector.predictions.key)} as ${key}, ${KEY_HASH} from (${rowsOf(predictions)})
           where scored_by = 'live' union all select ${key}, ${KEY_HASH} from ${before}`;
-        const created = await session.store('created', createdBetween(scoring, bronze, from, to));
+        // Not by position: a topic that was made anew uses those again.
+        const created = await session.store(
+          'created',
+          `select *, row_number() over () as _row from (${createdBetween(scoring, bronze, from, to)})`,
+        );
         const slice = await judgeSlice(session, scoring, model(), { created, history, decided });
         await session.run(`drop table ${before}`);
         await publishing;

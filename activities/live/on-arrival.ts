@@ -1,19 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import type { Snapshot } from '../delta/snapshot.ts';
 import type { Session } from '../engine/session.ts';
 import type { TableState } from '../lake/lake.ts';
 import type { Offsets } from '../stream/broker.ts';
 import { consume } from '../stream/consume.ts';
 import type { Inbox } from '../stream/inbox.ts';
 import type { MessageBatch } from '../stream/message-batch.ts';
-import { endsOf, lagOf, offsetsIn, sourcePrefix } from '../stream/offsets.ts';
+import { endsOf, lagOf, offsetsIn } from '../stream/offsets.ts';
 import { ArrivalDecoder } from './arrivals.ts';
 import type { LiveModel } from './champion.ts';
 import { featuresOf } from './features.ts';
 import { announce, type Decided, judge, record, type StreamScoring } from './outputs.ts';
 import { RecentIds } from './recent-ids.ts';
-import { Recollection } from './recollection.ts';
+import type { Recollection } from './recollection.ts';
 
 /** More messages than these are a backlog, which is quicker to score from the lake. */
 export const MOST_LAG = 40_000;
@@ -22,7 +21,6 @@ const RECORD_MS = 3_000;
 /** Scores messages as they come, from memory. */
 export class OnArrival {
   private readonly decoder: ArrivalDecoder;
-  private readonly recollection?: Recollection;
   /** Messages and files take turns to change the memory. */
   private readonly turn = pLimit(1);
   private readonly unrecorded: Decided[] = [];
@@ -34,19 +32,21 @@ export class OnArrival {
     session: Session,
     private readonly scoring: StreamScoring,
     private readonly model: () => LiveModel,
+    private readonly recollection: Recollection | undefined,
     private predictions: TableState,
     private readonly recent: RecentIds,
   ) {
-    const { recall } = scoring.detector.live;
     this.decoder = new ArrivalDecoder(session, scoring);
-    this.recollection = recall && new Recollection(scoring, recall);
     this.offsets = this.recorded = offsetsIn(predictions.snapshot, scoring.topic.name);
   }
 
-  /** Goes on from the offsets in the lake, and returns once it has fallen too far behind. */
+  /**
+   * Goes on from the offsets in the lake, which `recollection` must have reached. Returns once it has fallen too far
+   * behind, or files have changed more history than can be applied in passing.
+   */
   static run(
     scoring: StreamScoring,
-    model: () => LiveModel,
+    { model, recollection }: { model: () => LiveModel; recollection?: Recollection },
     signal: AbortSignal,
     onReady: () => void,
   ): Promise<void> {
@@ -56,11 +56,11 @@ export class OnArrival {
         session,
         scoring,
         model,
+        recollection,
         predictions,
         await RecentIds.read(session, predictions),
       );
       try {
-        await scorer.recollection?.warm();
         // The first purchase should wait for no plan and no connection.
         await Promise.all([scorer.decoder.prepare(), scoring.broker.send(scoring.outputs.predictions, [])]);
         await consume(scoring, new Map(scorer.offsets), { lingerMs: 0, signal }, (inbox, running) => [
@@ -114,20 +114,16 @@ export class OnArrival {
     this.unrecorded.push(decided);
   }
 
-  private async keepUp(signal: AbortSignal): Promise<never> {
+  private async keepUp(signal: AbortSignal): Promise<void> {
     const { lake, intake, topic } = this.scoring;
-    const ownMarker = sourcePrefix(topic.name);
-    const isFromTopic = (before: Snapshot, after: Snapshot): boolean =>
-      [...after.txns].every(
-        ([marker, version]) => marker.startsWith(ownMarker) || before.txns.get(marker) === version,
-      );
+    const { recollection } = this;
     for (;;) {
       await sleep(RECORD_MS, undefined, { signal });
       await this.record();
-      if (!this.recollection) continue;
+      if (!recollection) continue;
       // Files are history too.
       const bronze = await lake.read(intake.table);
-      await this.turn(() => this.recollection?.follow(bronze, isFromTopic));
+      if (!(await this.turn(() => recollection.applyChanges(bronze, topic.name)))) return;
     }
   }
 

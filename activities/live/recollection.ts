@@ -1,13 +1,16 @@
+import type { DataFile } from '../delta/actions.ts';
+import { HistoryGoneError } from '../delta/errors.ts';
 import type { Snapshot } from '../delta/snapshot.ts';
 import { rowCount } from '../delta/stats.ts';
 import type { Session } from '../engine/session.ts';
-import { identifier } from '../engine/sql-text.ts';
+import { identifier, literal } from '../engine/sql-text.ts';
 import { FraudlakeError } from '../errors.ts';
 import { rowsOf, type TableState } from '../lake/lake.ts';
 import { KEY_HASH } from '../lake/table.ts';
 import { CHANGE_ORDER } from '../loading/bronze.ts';
 import type { Detector } from '../models/detector.ts';
 import type { Memory, Recall } from '../models/live.ts';
+import { sourcePrefix } from '../stream/offsets.ts';
 import { lakeHistory } from './lake-history.ts';
 import { asSourceRows, idOf, type Scoring } from './scoring.ts';
 
@@ -45,40 +48,43 @@ export class Recollection {
     this.memory = recall.newMemory();
   }
 
-  /** Reads the days that rows of the present, or following the lake's newest, will need. */
-  async warm(): Promise<void> {
-    const { lake, intake, detector, inSession } = this.scoring;
-    this.bronze = await lake.delta(intake.table).snapshot();
-    const { newest } = await inSession(async (session) => {
-      const rows = (await lakeHistory(session, lake, this.scoring))(-Infinity, Infinity);
-      return session.row<{ newest: number | null }>(
-        `select epoch_ms(max(${identifier(detector.time)}))::double as newest from (${rows})`,
-      );
-    });
-    this.days.clear();
-    this.horizon = newest === null ? -Infinity : dayOf(newest);
-    if (newest !== null) await this.prepareFor([Math.min(newest, Date.now())]);
+  /** Brings the memory up to this version of bronze. */
+  async follow(bronze: TableState): Promise<void> {
+    if (!(await this.applyChanges(bronze))) await this.warm(bronze.snapshot);
   }
 
-  /** Applies what bronze has gained, unless `isHeard` says that all of it has been remembered as it arrived. */
-  async follow(bronze: TableState, isHeard?: (before: Snapshot, after: Snapshot) => boolean): Promise<void> {
-    const { lake, intake, detector, inSession } = this.scoring;
+  /**
+   * Applies what bronze has gained, but for the rows of a topic that are remembered as they arrive. False, with nothing
+   * applied, if only reading the days again would do.
+   */
+  async applyChanges(bronze: TableState, heardTopic?: string): Promise<boolean> {
+    const { detector, inSession } = this.scoring;
     const before = this.bronze;
-    if (!before) return this.warm();
-    if (bronze.snapshot.version <= before.version) return;
-    if (!isHeard?.(before, bronze.snapshot)) {
-      const { added } = await lake.delta(intake.table).changes(before.version, bronze.snapshot.version);
-      if ((rowCount(added) ?? Infinity) > MOST_CHANGES) return this.warm();
+    if (!before) return false;
+    if (bronze.snapshot.version <= before.version) return true;
+    const heard = heardTopic && sourcePrefix(heardTopic);
+    const isNews = ([marker, version]: [string, number]): boolean =>
+      !marker.startsWith(heard!) && before.txns.get(marker) !== version;
+    if (!heard || [...bronze.snapshot.txns].some(isNews)) {
+      const added = await this.filesBetween(before, bronze.snapshot);
+      if (!added || (rowCount(added) ?? Infinity) > MOST_CHANGES) return false;
+      const unheard = heard ? `not starts_with(source, ${literal(heard)})` : 'true';
       await inSession(async (session) => {
-        const changes = await asSourceRows(session, detector, rowsOf(bronze, added));
+        const changes = await asSourceRows(
+          session,
+          detector,
+          `from (${rowsOf(bronze, added)}) where ${unheard}`,
+        );
         await this.apply(session, "operation = 'd'", `(${changes}) order by ${CHANGE_ORDER}`);
       });
     }
     this.bronze = bronze.snapshot;
+    return true;
   }
 
   /** Returns once the memory holds all that rows of these times look back on. */
   async prepareFor(times: readonly number[]): Promise<void> {
+    if (times.length === 0) return;
     const now = Date.now();
     const needed = this.lookedBackOn(times, 0);
     const wanted = this.lookedBackOn(times, SPARE_DAYS);
@@ -99,6 +105,34 @@ export class Recollection {
       await this.apply(session, 'false', `${rows} order by ${identifier(detector.time)}`);
     });
     for (const day of missing) this.days.set(day, now);
+  }
+
+  /** Starts afresh, with the days that rows of the present, or following the lake's newest, will need. */
+  private async warm(bronze: Snapshot): Promise<void> {
+    const { lake, detector, inSession } = this.scoring;
+    this.bronze = undefined;
+    const { newest } = await inSession(async (session) => {
+      const rows = (await lakeHistory(session, lake, this.scoring))(-Infinity, Infinity);
+      return session.row<{ newest: number | null }>(
+        `select epoch_ms(max(${identifier(detector.time)}))::double as newest from (${rows})`,
+      );
+    });
+    this.days.clear();
+    this.memory.keepOnly(() => false);
+    this.horizon = newest === null ? -Infinity : dayOf(newest);
+    if (newest !== null)
+      for (const time of [Math.min(newest, Date.now()), newest]) await this.prepareFor([time]);
+    this.bronze = bronze;
+  }
+
+  private async filesBetween(before: Snapshot, after: Snapshot): Promise<DataFile[] | undefined> {
+    const { lake, intake } = this.scoring;
+    try {
+      return (await lake.delta(intake.table).changes(before.version, after.version)).added;
+    } catch (error) {
+      if (error instanceof HistoryGoneError) return undefined;
+      throw error;
+    }
   }
 
   private lookedBackOn(times: readonly number[], spare: number): Set<number> {

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Registry } from '../mlflow/registry.ts';
+import type { TableState } from '../lake/lake.ts';
 import type { Offsets, Watermarks } from '../stream/broker.ts';
 import { endsOf, hasReached, lagOf, LostOffsetsError, offsetsIn, outOfRange } from '../stream/offsets.ts';
 import { untilOneEnds } from '../stream/tasks.ts';
 import { scoreBacklog } from './backlog.ts';
-import { Champion, type LiveModel } from './champion.ts';
+import type { Champion, LiveModel } from './champion.ts';
 import { MOST_LAG, OnArrival } from './on-arrival.ts';
 import type { StreamScoring } from './outputs.ts';
-import { TooMuchHistoryError } from './recollection.ts';
+import { Recollection, TooMuchHistoryError } from './recollection.ts';
 
 export interface ScorerProgress {
   /** Messages whose predictions are not in the lake yet. */
@@ -24,16 +24,15 @@ const RETRY_MEMORY_MS = 600_000;
 
 /** Scores each new purchase of a topic, from the offsets in the table of predictions. */
 export class Scorer {
-  private readonly champion: Champion;
+  /** Kept through a backlog, so that catching up again needs no second warming. */
+  private recollection?: Recollection;
   private mode: ScorerProgress['mode'] = 'waiting';
   private outgrown?: { problem: string; at: number };
 
   constructor(
     private readonly scoring: StreamScoring,
-    registry: Registry,
-  ) {
-    this.champion = new Champion(registry, scoring.detector);
-  }
+    private readonly champion: Champion,
+  ) {}
 
   /** Ends only when `signal` aborts or something fails. */
   async run(signal: AbortSignal, report: (progress: ScorerProgress) => Promise<void>): Promise<void> {
@@ -59,18 +58,23 @@ export class Scorer {
         lagOf(watermarks, offsets) <= MOST_LAG &&
         outOfRange(watermarks, offsets).length === 0
       )
-        await this.scoreOnArrival(signal);
+        await this.scoreOnArrival(offsets, signal);
       this.mode = 'backlog';
       await this.catchUp(signal);
     }
   }
 
-  private async scoreOnArrival(signal: AbortSignal): Promise<void> {
+  private async scoreOnArrival(offsets: Offsets, signal: AbortSignal): Promise<void> {
+    const { recall } = this.scoring.detector.live;
+    const recollection = (this.recollection ??= recall && new Recollection(this.scoring, recall));
     try {
-      await OnArrival.run(this.scoring, this.model, signal, () => {
+      // What was scored on arrival before a restart reaches bronze seconds later.
+      await recollection?.follow(await this.bronzeFrom(offsets, signal));
+      await OnArrival.run(this.scoring, { model: this.model, recollection }, signal, () => {
         [this.mode, this.outgrown] = ['live', undefined];
       });
     } catch (error) {
+      this.recollection = undefined;
       // The lake has what memory cannot hold, and what Kafka no longer does.
       if (error instanceof TooMuchHistoryError) this.outgrown = { problem: error.message, at: Date.now() };
       else if (!(error instanceof LostOffsetsError)) throw error;
@@ -79,14 +83,22 @@ export class Scorer {
 
   /** The ends of all partitions at one moment are a cut before which every card's history is whole. */
   private async catchUp(signal: AbortSignal): Promise<void> {
-    const { lake, intake, topic } = this.scoring;
     const { watermarks, offsets } = await this.standing();
     const end = endsOf(watermarks);
     // Offsets past the end are of a topic that was made anew. The reader stops the stream for that.
     if (hasReached(offsets, end) || !hasReached(end, offsets)) return sleep(1_000, undefined, { signal });
-    while (!hasReached(offsetsIn(await lake.delta(intake.table).snapshot(), topic.name), end))
-      await sleep(LAKE_POLL_MS, undefined, { signal });
+    await this.bronzeFrom(end, signal);
     await scoreBacklog(this.scoring, this.model, end);
+  }
+
+  /** Waits until bronze has all messages before `offsets`. */
+  private async bronzeFrom(offsets: Offsets, signal: AbortSignal): Promise<TableState> {
+    const { lake, intake, topic } = this.scoring;
+    for (;;) {
+      const bronze = await lake.read(intake.table);
+      if (hasReached(offsetsIn(bronze.snapshot, topic.name), offsets)) return bronze;
+      await sleep(LAKE_POLL_MS, undefined, { signal });
+    }
   }
 
   private async watch(

@@ -32,9 +32,13 @@ const messageSchema = z.object({
 
 export type FieldSchema = z.infer<typeof fieldSchema>;
 
+/** DuckDB takes NaN and Infinity for JSON, as Python writes them. JavaScript does not. */
+const strictJson = (json: string): string =>
+  json.replace(/("[^"\\]*(?:\\.[^"\\]*)*")|-?(?:nan|inf(?:inity)?)/gi, (_, text?: string) => text ?? 'null');
+
 /** The columns in a message's schema block, by name; none if it is no Kafka Connect schema. */
 export function fieldsOf(schemaJson: string | null): Map<string | undefined, FieldSchema> {
-  const { fields = [] } = messageSchema.safeParse(JSON.parse(schemaJson ?? 'null')).data ?? {};
+  const { fields = [] } = messageSchema.safeParse(JSON.parse(strictJson(schemaJson ?? 'null'))).data ?? {};
   const columns = fields.find(({ field }) => field === 'after')?.fields ?? fields;
   return new Map(columns.map((column) => [column.field, column]));
 }

@@ -51,7 +51,8 @@ export async function playLive(
 
   const totals = `select count(*) as scored, count(*) filter (fraud_prediction = 1) as frauds
     from ${pipeline.detector.predictions.name} where scored_by = 'live'`;
-  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp; await sleep(500)) {
+  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp;) {
+    await sleep(500);
     const { scored, frauds } = (await client.sql<{ scored: number; frauds: number }>(totals))[0]!;
     display.progress(`waiting for the scores to reach the lake: ${grouped(scored)} of ${grouped(sent)}`);
     if (scored < sent) continue;

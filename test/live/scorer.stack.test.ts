@@ -7,7 +7,7 @@ import { Scorer } from '../../activities/live/scorer.ts';
 import { scoreLake } from '../../activities/models/score-lake.ts';
 import { Broker } from '../../activities/stream/broker.ts';
 import { endsOf } from '../../activities/stream/offsets.ts';
-import { runStream } from '../../activities/stream/runner.ts';
+import { runStream, skipLostOffsets } from '../../activities/stream/runner.ts';
 import { envelope, json } from '../stream/messages.ts';
 import { atEnd, needs, servers } from '../support/fixtures.ts';
 import { frauds, later, nearly, openTrainedLake, registry, tools } from './trained-lake.ts';
@@ -73,7 +73,10 @@ async function openScoring(changes = {}) {
       inBackground((signal) => runStream(scoring, signal, async (lag) => void (seen.readerLag = lag))),
     startScorer: () =>
       inBackground((signal) =>
-        new Scorer(scoring, registry).run(signal, async (progress) => void Object.assign(seen, progress)),
+        new Scorer(scoring, new Champion(registry, scoring.detector)).run(
+          signal,
+          async (progress) => void Object.assign(seen, progress),
+        ),
       ),
     /** Waits for a new report that says so. */
     async until(state) {
@@ -220,6 +223,57 @@ test('on arrival, all changes are history, only new purchases are announced, and
   const longAgo = new Date(Date.parse(`${later[0].trans_date_trans_time}Z`) - 45 * 86_400_000);
   await expectScore({ ...at(50, 300), trans_date_trans_time: longAgo.toISOString() });
   expect(predictions.map(({ key }) => key)).toEqual(['p10', 'p11', 'p20', 'p30', 'p40', 'p41', 'p50']);
+});
+
+test('a scorer that restarts ahead of bronze waits for the history that it had heard', async () => {
+  const { send, startReader, startScorer, until, promote, predictionOf, batchScores } = await openScoring();
+  await promote(1);
+  const day = later.at(-1).trans_date_trans_time.slice(0, 10);
+  const [first, second] = [10, 11].map((minute) => ({
+    ...later.at(-1),
+    trans_num: `p${minute}`,
+    amt: 900,
+    trans_date_trans_time: `${day} 23:${minute}:00`,
+  }));
+  const stop = startScorer();
+  await send(created(first));
+  await until({ mode: 'live', lag: 0 });
+  await stop();
+
+  await send(created(second));
+  startScorer();
+  await until({ lag: 1 });
+  startReader();
+  expect(await predictionOf(second)).toEqual(nearly((await batchScores([first, second])).p11));
+});
+
+test('a backlog in a topic that was made anew is scored once, though its positions were used before', async () => {
+  const { scoring, send, startReader, until, promote, batchScores, sql } = await openScoring();
+  const { broker, topic, detector } = scoring;
+  await promote(1);
+  const champion = new Champion(registry, detector);
+  await champion.refresh();
+  const drain = async (rows) => {
+    await send(byPartition(rows));
+    const stop = startReader();
+    await until({ readerLag: 0 });
+    await stop();
+    await scoreBacklog(scoring, () => champion.model, endsOf(await broker.watermarks(topic.name)));
+  };
+  await drain(later.slice(0, 90));
+  await admin.deleteTopics({ topics: [topic.name] });
+  await vi.waitUntil(
+    () => admin.createTopics({ topics: [{ topic: topic.name, numPartitions: 3 }] }),
+    patiently,
+  );
+  await skipLostOffsets(scoring, [detector.predictions]);
+  await drain(later.slice(90, 120));
+
+  const rows = await sql(
+    'select transaction_key as key, key as transaction_id, fraud_score, fraud_prediction, risk_level, model_version from gold.fraud_predictions',
+  );
+  expect(rows).toHaveLength(120);
+  expect(await batchScores(later.slice(0, 120))).toEqual(byId(rows));
 });
 
 test('a new champion is taken up, an outage of MLflow stops nothing, and live replaces batch', async () => {

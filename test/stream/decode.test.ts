@@ -240,3 +240,24 @@ test("every message that other people's connectors wrote decodes", async (contex
     f_decimal: 789,
   });
 });
+
+test('NaN in a schema stops nothing, and the rest of the schema counts', async () => {
+  const message = withSchema(onWire({ amt: 'BNI=', merchant: 'NaN "Inf"' }), MICROS, {
+    ...described('amt', 'org.apache.kafka.connect.data.Decimal', 1),
+    default: 'odd',
+  });
+  const rows = await decode(['NaN', '-Infinity'].map((odd) => json(message).replace('"odd"', odd)));
+  expect(rows.map(({ amt, merchant }) => [Number(amt), merchant])).toEqual(
+    Array(2).fill([123.4, 'NaN "Inf"']),
+  );
+});
+
+test('an id that is too long for a message key is unreadable', async () => {
+  const rows = await decode(
+    [200, 201].map((length) => envelope('c', onWire({ trans_num: 'x'.repeat(length) }))),
+  );
+  expect(rows.map(({ _reason }) => _reason)).toEqual([
+    null,
+    expect.stringContaining('trans_num is not an id of at most 200 bytes'),
+  ]);
+});
