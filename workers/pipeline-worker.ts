@@ -1,3 +1,4 @@
+import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { NativeConnection, Worker } from '@temporalio/worker';
 import { pino } from 'pino';
@@ -14,6 +15,7 @@ import { connectClient, connectionOptions } from '../infra/temporal/connection.t
 import { topicsOf } from '../infra/topics.ts';
 import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { openAlerts } from './alerts.ts';
+import { createLiveWorker } from './live-worker.ts';
 import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
 
 const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflow-bundle.js', import.meta.url));
@@ -54,11 +56,10 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
   const alerts = openAlerts(settings, temporal);
   try {
     const lake = new Lake(lakeUrl, { store, engine, warn: (text) => log.warn(text) });
-    const worker = await Worker.create({
+    const common = {
       connection,
       namespace: temporal.namespace,
-      taskQueue: PIPELINE_QUEUE,
-      workflowBundle: { codePath: WORKFLOW_BUNDLE },
+      identity: `${process.pid}@${hostname()}`,
       activities: createActivities({
         lake,
         mlflow,
@@ -73,6 +74,12 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
           defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
         },
       }),
+    };
+    const live = await createLiveWorker(common);
+    const worker = await Worker.create({
+      ...common,
+      taskQueue: PIPELINE_QUEUE,
+      workflowBundle: { codePath: WORKFLOW_BUNDLE },
       maxConcurrentActivityTaskExecutions: STEPS_AT_ONCE + ENDLESS_ACTIVITIES + SPARE_SLOTS,
       maxCachedWorkflows: 50,
       // How long a run waits for a worker that has died before another takes over.
@@ -80,10 +87,8 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
       shutdownGraceTime: '3 seconds',
       ...PROMPT_HEARTBEATS,
     });
-    await worker.runUntil(() => {
-      log.info('worker ready');
-      return stopped;
-    });
+    log.info('worker ready');
+    await Promise.all([live, worker].map((each) => each.runUntil(stopped)));
   } finally {
     await Promise.all([connection.close(), mlflow.close(), engine.close(), alerts?.webhook.close()]);
     store.close();

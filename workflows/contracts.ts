@@ -12,6 +12,9 @@ export const PIPELINE_QUEUE = 'fraudlake';
 
 export const hostQueue = (host: string): string => `fraudlake-host-${host}`;
 
+/** For the shares of the streams that one worker has. */
+export const workerQueue = (worker: string): string => `fraudlake-worker-${worker}`;
+
 export const streamId = (pipeline: string): string => `stream-${pipeline}`;
 
 export const lockId = (resource: string): string => `lock-${resource}`;
@@ -118,6 +121,8 @@ export type ScorerStatus = Omit<ScorerProgress, 'lag'> & { lag?: number };
 
 export interface StreamStatus extends StreamProgress {
   state: 'running' | 'paused' | 'stopped';
+  /** Those that share it, as `pid@host`. */
+  workers?: string[];
   scorer?: ScorerStatus;
 }
 

@@ -1,7 +1,7 @@
 import { ActivityCancellationType, type ActivityOptions, proxyActivities } from '@temporalio/workflow';
 import type { HostActivities } from '../activities/adapters/host.ts';
 import type { Activities } from '../activities/adapters/index.ts';
-import { hostQueue } from './contracts.ts';
+import { hostQueue, workerQueue } from './contracts.ts';
 
 const watched = {
   // This is how long the work of a killed worker lies idle.
@@ -20,13 +20,31 @@ export const brief = (summary: string): Activities =>
 export const bulk = (summary: string): Activities =>
   proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '4 hours' });
 
-/** For a stream's reader, which waits out any outage. It has no schedule to silence. */
-export const endless = (summary: string): Activities =>
+/** For what waits out any outage. It has no schedule to silence. */
+export const endless = (summary: string, more: Partial<ActivityOptions> = {}): Activities =>
   proxyActivities<Activities>({
     ...watched,
     summary,
     startToCloseTimeout: '30 days',
     retry: { initialInterval: '1 second', maximumInterval: '5 seconds' },
+    ...more,
+  });
+
+/** For a worker's share of a stream. It times out, with no retry, once that worker has stopped polling. */
+export const endlessOn = (worker: string, summary: string): Activities =>
+  endless(summary, {
+    taskQueue: workerQueue(worker),
+    heartbeatTimeout: '10 seconds',
+    scheduleToStartTimeout: '3 seconds',
+  });
+
+export const rollCallOf = (worker: string): Activities =>
+  proxyActivities<Activities>({
+    summary: `roll call of ${worker}`,
+    taskQueue: workerQueue(worker),
+    scheduleToStartTimeout: '2 seconds',
+    startToCloseTimeout: '10 seconds',
+    retry: { maximumAttempts: 1 },
   });
 
 /** For tidying up, which must not hold a run for long. */

@@ -18,24 +18,51 @@ import {
   type StreamProgress,
   type StreamStatus,
 } from './contracts.ts';
-import { brief, endless } from './policies.ts';
+import { callTheRoll, type Crew, isAbsence } from './crew.ts';
+import { brief, endlessOn } from './policies.ts';
+import { StreamReports } from './stream-reports.ts';
 
 const historyIsLong = (): boolean => workflowInfo().continueAsNewSuggested;
 
-/** Reads and scores until told to stop or until either fails for good, and returns once both have ended. */
-async function flowUntil(pipeline: string, shouldStop: () => boolean): Promise<void> {
+/** Returns a crew with other members than this one. */
+async function nextCrew(crew: Crew): Promise<Crew> {
+  for (let known = crew; ;) {
+    await endlessOn(crew.members[0]!, 'watch for new workers').awaitNewWorker(known);
+    known = await callTheRoll();
+    if (known.members.join() !== crew.members.join()) return known;
+  }
+}
+
+/**
+ * Gives each member a share to read and to score, until told to stop, the crew changes or a share fails for good.
+ * Returns once all have ended, with the next crew if it is known.
+ */
+async function flowUntil(pipeline: string, crew: Crew, shouldStop: () => boolean): Promise<Crew | undefined> {
   const scope = new CancellationScope();
-  const flows = [
-    scope.run(() => endless('Kafka to bronze').readStream({ pipeline })),
-    scope.run(() => endless('score live').scoreStream({ pipeline })),
-  ];
+  let absent: string | undefined;
+  const on = <Result>(worker: string, work: () => Promise<Result>): Promise<Result | undefined> =>
+    scope.run(work).catch((error: unknown) => {
+      if (!isAbsence(error)) throw error;
+      absent ??= worker;
+      return undefined;
+    });
+  const flows = crew.members.flatMap((worker, index) => {
+    const input = { pipeline, worker, share: { index, of: crew.members.length } };
+    return [
+      on(worker, () => endlessOn(worker, 'Kafka to bronze').readStream(input)),
+      on(worker, () => endlessOn(worker, 'score live').scoreStream(input)),
+    ];
+  });
+  const change = on(crew.members[0]!, () => nextCrew(crew));
+  let next: Crew | undefined;
   try {
-    await Promise.race([...flows, condition(shouldStop)]);
+    await Promise.race([...flows, change.then((found) => (next = found)), condition(shouldStop)]);
   } finally {
     scope.cancel();
     // One whose worker has died cannot confirm, and times out instead.
-    await Promise.allSettled(flows);
+    await Promise.allSettled([...flows, change]);
   }
+  return absent === undefined || shouldStop() ? next : callTheRoll(absent);
 }
 
 /** Keeps a pipeline's topic flowing into bronze, and scored. Rows and offsets stay in the lake; this holds only the switch. */
@@ -44,30 +71,37 @@ export async function stream({
   status = { state: 'running' },
   acceptLoss = false,
 }: StreamInput): Promise<never> {
-  setHandler(defineQuery<StreamStatus>(STATUS_QUERY), () => status);
-  setHandler(defineSignal<[StreamProgress]>(STREAM_SIGNALS.progress), ({ lag = status.lag, problem }) => {
-    status = { ...status, lag, problem };
-  });
-  setHandler(defineSignal<[ScorerStatus]>(STREAM_SIGNALS.scoring), (scorer) => {
-    if (status.state === 'running') status = { ...status, scorer };
-  });
+  const isRunning = (): boolean => status.state === 'running';
+  let reports: StreamReports | undefined;
+  setHandler(defineQuery<StreamStatus>(STATUS_QUERY), () => ({
+    ...status,
+    ...(isRunning() ? reports?.combined() : {}),
+  }));
+  setHandler(defineSignal<[StreamProgress, string]>(STREAM_SIGNALS.progress), (progress, worker) =>
+    reports?.hearReader(worker, progress),
+  );
+  setHandler(defineSignal<[ScorerStatus, string]>(STREAM_SIGNALS.scoring), (scorer, worker) =>
+    reports?.hearScorer(worker, scorer),
+  );
   setHandler(defineSignal(STREAM_SIGNALS.pause), () => {
     status = { state: 'paused' };
   });
   setHandler(defineSignal<[{ acceptLoss?: boolean }?]>(STREAM_SIGNALS.resume), (options) => {
-    if (status.state === 'running') return;
+    if (isRunning()) return;
     acceptLoss = options?.acceptLoss === true;
-    status = { state: 'running' };
+    [status, reports] = [{ state: 'running' }, undefined];
   });
 
-  const isRunning = (): boolean => status.state === 'running';
+  let next: Crew | undefined;
   for (;;) {
     await condition(() => isRunning() || historyIsLong());
     if (historyIsLong()) return continueAsNew<typeof stream>({ pipeline, status, acceptLoss });
     try {
       if (acceptLoss) await brief('skip lost offsets').skipLostOffsets({ pipeline });
       acceptLoss = false;
-      await flowUntil(pipeline, () => !isRunning() || historyIsLong());
+      const crew = next ?? (await callTheRoll());
+      [reports, next] = [new StreamReports(crew.members), undefined];
+      next = await flowUntil(pipeline, crew, () => !isRunning() || historyIsLong());
     } catch (error) {
       if (isCancellation(error) || !(error instanceof ActivityFailure)) throw error;
       // What waiting can mend is retried for ever, so this needs a person.

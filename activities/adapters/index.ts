@@ -6,6 +6,7 @@ import { type LoadActivities, loadActivities } from './load.ts';
 import { type QuarantineActivities, quarantineActivities } from './quarantine.ts';
 import { type RefreshActivities, refreshActivities } from './refresh.ts';
 import { type RetrainActivities, retrainActivities } from './retrain.ts';
+import { type RosterActivities, rosterActivities } from './roster.ts';
 import { type StreamActivities, streamActivities } from './stream.ts';
 import { type Dependencies, Workbench } from './workbench.ts';
 
@@ -16,6 +17,7 @@ export interface Activities
     QuarantineActivities,
     RefreshActivities,
     RetrainActivities,
+    RosterActivities,
     StreamActivities {
   prepareLake: () => Promise<void>;
 }
@@ -29,6 +31,7 @@ export function createActivities(dependencies: Dependencies): Activities {
     ...quarantineActivities(bench),
     ...refreshActivities(bench),
     ...retrainActivities(bench),
+    ...rosterActivities(bench),
     ...streamActivities(bench),
     prepareLake: activity(async () => {
       await bench.claimLake();

@@ -5,7 +5,10 @@ import type { ScorerStatus, StreamProgress } from '../../workflows/contracts.ts'
 const LAG_EVERY_MS = 15_000;
 
 /** Tells the workflow, which answers the queries, when there is news. A lag that only changes its size can wait. */
-export function progressReporter(signal: string): (progress: StreamProgress | ScorerStatus) => Promise<void> {
+export function progressReporter(
+  signal: string,
+  worker: string,
+): (progress: StreamProgress | ScorerStatus) => Promise<void> {
   const workflow = getClient().workflow.getHandle(Context.current().info.workflowExecution!.workflowId);
   let said = { gist: '', lag: undefined as number | undefined, at: 0 };
   return async (progress) => {
@@ -13,7 +16,7 @@ export function progressReporter(signal: string): (progress: StreamProgress | Sc
     const gist = JSON.stringify({ ...progress, lag: lag === 0 });
     if (gist === said.gist && (lag === said.lag || Date.now() < said.at + LAG_EVERY_MS)) return;
     // Rows keep flowing while Temporal is away, and the next report makes up for this one.
-    await workflow.signal(signal, progress).then(
+    await workflow.signal(signal, progress, worker).then(
       () => (said = { gist, lag, at: Date.now() }),
       () => undefined,
     );

@@ -5,6 +5,7 @@ import { Scorer } from '../live/scorer.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
 import { Broker } from '../stream/broker.ts';
 import { runStream, skipLostOffsets } from '../stream/runner.ts';
+import type { Share } from '../stream/share.ts';
 import type { Stream } from '../stream/stream.ts';
 import { toFailure } from './failures.ts';
 import { progressReporter } from './progress.ts';
@@ -12,8 +13,8 @@ import type { Activity, Workbench } from './workbench.ts';
 
 /** The first two end only by failing or by being cancelled. */
 export interface StreamActivities {
-  readStream: Activity<unknown, void>;
-  scoreStream: Activity<unknown, void>;
+  readStream: Activity<{ worker: string; share: Share }, void>;
+  scoreStream: Activity<{ worker: string; share: Share }, void>;
   skipLostOffsets: Activity<unknown, void>;
 }
 
@@ -56,28 +57,28 @@ export function streamActivities(bench: Workbench): StreamActivities {
   }
 
   return {
-    readStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
-      const report = progressReporter(STREAM_SIGNALS.progress);
+    readStream: bench.activity(async ({ worker, share }, { pipeline, signal, onProgress }) => {
+      const report = progressReporter(STREAM_SIGNALS.progress, worker);
       const onLag = (lag: number): Promise<void> => {
         onProgress(`${lag} messages behind`);
         return report({ lag });
       };
       try {
-        await withStream(pipeline, signal, (stream) => runStream(stream, signal, onLag));
+        await withStream(pipeline, signal, (stream) => runStream({ ...stream, share }, signal, onLag));
       } catch (error) {
         if (!signal.aborted) await report({ problem: toFailure(error).message });
         throw error;
       }
     }),
 
-    scoreStream: bench.activity(async (_, { pipeline, signal, onProgress }) => {
-      const report = progressReporter(STREAM_SIGNALS.scoring);
+    scoreStream: bench.activity(async ({ worker, share }, { pipeline, signal, onProgress }) => {
+      const report = progressReporter(STREAM_SIGNALS.scoring, worker);
       const { detector } = pipeline;
       const champion = champions.get(pipeline.name) ?? new Champion(tools.registry, detector);
       champions.set(pipeline.name, champion);
       try {
         await withStream(pipeline, signal, (stream) =>
-          new Scorer({ ...stream, detector, historyRows, outputs: topicsOf(pipeline) }, champion).run(
+          new Scorer({ ...stream, share, detector, historyRows, outputs: topicsOf(pipeline) }, champion).run(
             signal,
             (progress) => {
               onProgress(`${progress.mode}, ${progress.lag} messages behind`);

@@ -6,12 +6,13 @@ import type { Remembered } from '../models/live.ts';
 import { decodeWith, eventsOf } from '../stream/decode.ts';
 import { type MessageBatch, MESSAGES_IN_PARAMETER } from '../stream/message-batch.ts';
 import { recalledColumns } from './recollection.ts';
-import type { Scoring } from './scoring.ts';
+import { isInShare, type Scoring } from './scoring.ts';
 
 /** A decoded message. */
 export interface Arrival extends Remembered {
   position: number;
   key: string;
+  /** A row of another scorer's share counts as a delete: an update may have moved it there. */
   operation: string;
   /** Why it cannot be read. Nothing but its position can be trusted then. */
   reason: string | null;
@@ -93,7 +94,7 @@ export class ArrivalDecoder {
     const key = identifier(intake.key);
     const statement = await this.session.connection.prepare(`
       with decoded as (${decodeWith(EVENTS, schema, intake, defaults)})
-      select position::double, ${key}, operation, _reason, (${alerts?.details ?? 'null'})::varchar,
+      select position::double, ${key}, if(${isInShare(this.scoring)}, operation, 'd'), _reason, (${alerts?.details ?? 'null'})::varchar,
         ${recalledColumns(detector, keyHashOf(key))},
         ${ownFeatures.map((name) => `coalesce(${identifier(name)}::double, 'nan')`).join(', ')}
       from (${detector.fromInput('decoded')})`);

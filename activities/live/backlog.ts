@@ -8,11 +8,11 @@ import { among } from '../lake/merge.ts';
 import { KEY_HASH } from '../lake/table.ts';
 import type { FeatureRequest } from '../models/detector.ts';
 import type { Offsets } from '../stream/broker.ts';
-import { offsetsIn, sourcePrefix } from '../stream/offsets.ts';
+import { sourcePrefix } from '../stream/offsets.ts';
 import type { LiveModel } from './champion.ts';
 import { lakeHistory } from './lake-history.ts';
-import { announce, type Decided, judge, record, type StreamScoring } from './outputs.ts';
-import { asSourceRows } from './scoring.ts';
+import { announce, type Decided, judge, record, scoredOffsets, type StreamScoring } from './outputs.ts';
+import { asSourceRows, isInShare } from './scoring.ts';
 
 /** Bounds the memory, and how many messages a kill repeats. */
 const SLICE_ROWS = 100_000;
@@ -70,6 +70,7 @@ async function judgeSlice(
     `select _row, row_number() over (order by ${time}, position) - 1 as row_index from (
        select _row, position, ${time} from (${detector.fromInput(created)})
        anti join (${among(decided, { relation: created, column: KEY_HASH })}) using (${key})
+       where ${isInShare(scoring)}
        qualify row_number() over (partition by ${key} order by position) = 1)`,
   );
   const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (_row))`;
@@ -97,9 +98,9 @@ export async function scoreBacklog(
   end: Offsets,
   sliceRows = SLICE_ROWS,
 ): Promise<void> {
-  const { lake, detector, intake, topic } = scoring;
+  const { lake, detector, intake } = scoring;
   let predictions: TableState = await lake.read(detector.predictions);
-  let from = offsetsIn(predictions.snapshot, topic.name);
+  let from = scoredOffsets(scoring, predictions);
   await scoring.inSession(async (session) => {
     const bronze = await lake.read(intake.table);
     const history = await lakeHistory(session, lake, scoring);

@@ -6,11 +6,11 @@ import type { Offsets } from '../stream/broker.ts';
 import { consume } from '../stream/consume.ts';
 import type { Inbox } from '../stream/inbox.ts';
 import type { MessageBatch } from '../stream/message-batch.ts';
-import { endsOf, lagOf, offsetsIn } from '../stream/offsets.ts';
+import { endsOf, lagOf } from '../stream/offsets.ts';
 import { ArrivalDecoder } from './arrivals.ts';
 import type { LiveModel } from './champion.ts';
 import { featuresOf } from './features.ts';
-import { announce, type Decided, judge, record, type StreamScoring } from './outputs.ts';
+import { announce, type Decided, judge, record, scoredOffsets, type StreamScoring } from './outputs.ts';
 import { RecentIds } from './recent-ids.ts';
 import type { Recollection } from './recollection.ts';
 
@@ -37,7 +37,7 @@ export class OnArrival {
     private readonly recent: RecentIds,
   ) {
     this.decoder = new ArrivalDecoder(session, scoring);
-    this.offsets = this.recorded = offsetsIn(predictions.snapshot, scoring.topic.name);
+    this.offsets = this.recorded = scoredOffsets(scoring, predictions);
   }
 
   /**

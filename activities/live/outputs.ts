@@ -9,6 +9,7 @@ import type { Decision } from '../models/live.ts';
 import { recordPredictions } from '../models/record-predictions.ts';
 import type { Offsets } from '../stream/broker.ts';
 import { offsetMarkers } from '../stream/offsets.ts';
+import { nameOfShare, offsetsOfShare, WHOLE } from '../stream/share.ts';
 import type { Stream } from '../stream/stream.ts';
 import type { LiveModel } from './champion.ts';
 import { decide, reasonsFor } from './decide.ts';
@@ -35,6 +36,10 @@ export interface Decided {
 
 /** A broker takes a megabyte for a partition at a time, unless told otherwise. */
 const AT_ONCE = { predictions: 900, alerts: 200 };
+
+/** Where this scorer is to go on. */
+export const scoredOffsets = ({ topic, share = WHOLE }: StreamScoring, predictions: TableState): Offsets =>
+  offsetsOfShare(predictions.snapshot, topic.name, share);
 
 /** Scores new purchases, and explains those that it takes for fraud. */
 export async function judge(
@@ -79,7 +84,7 @@ export async function announce(
 
 /** Commits decisions with the offsets behind them. `base` is the table as this scorer last left it. */
 export function record(
-  { inSession, lake, detector: { predictions: table }, topic }: StreamScoring,
+  { inSession, lake, detector: { predictions: table }, topic, share = WHOLE }: StreamScoring,
   base: TableState,
   decided: readonly Decided[],
   offsets: Offsets,
@@ -105,7 +110,7 @@ export function record(
       `select * exclude (id, millis), id as ${identifier(table.key)}, ${keyHashOf('id')} as ${KEY_HASH},
          make_timestamptz(millis::bigint * 1000) as prediction_time, 'live' as scored_by from ${given}`,
     );
-    const txns = offsetMarkers(topic.name, offsets);
+    const txns = offsetMarkers(nameOfShare(topic.name, share), offsets);
     return (
       await recordPredictions(session, lake, { ...base, table }, { rows: stored, scoredBy: 'live', txns })
     ).state;

@@ -12,7 +12,7 @@ import type { Detector } from '../models/detector.ts';
 import type { Memory, Recall } from '../models/live.ts';
 import { sourcePrefix } from '../stream/offsets.ts';
 import { lakeHistory } from './lake-history.ts';
-import { asSourceRows, idOf, type Scoring } from './scoring.ts';
+import { asSourceRows, idOf, isInShare, type Scoring } from './scoring.ts';
 
 export class TooMuchHistoryError extends FraudlakeError {}
 
@@ -75,7 +75,11 @@ export class Recollection {
           detector,
           `from (${rowsOf(bronze, added)}) where ${unheard}`,
         );
-        await this.apply(session, "operation = 'd'", `(${changes}) order by ${CHANGE_ORDER}`);
+        await this.apply(
+          session,
+          `operation = 'd' or not ${isInShare(this.scoring)}`,
+          `(${changes}) order by ${CHANGE_ORDER}`,
+        );
       });
     }
     this.bronze = bronze.snapshot;
@@ -100,7 +104,7 @@ export class Recollection {
         missing[0]! * DAY,
         (missing.at(-1)! + 1) * DAY,
       );
-      const rows = `(${history}) where floor(epoch_ms(${identifier(detector.time)}) / ${DAY}) in (${missing.join(', ')})`;
+      const rows = `(${history}) where ${isInShare(this.scoring)} and floor(epoch_ms(${identifier(detector.time)}) / ${DAY}) in (${missing.join(', ')})`;
       this.makeRoom(await session.count(rows), wanted);
       await this.apply(session, 'false', `${rows} order by ${identifier(detector.time)}`);
     });

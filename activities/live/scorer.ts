@@ -6,7 +6,7 @@ import { untilOneEnds } from '../stream/tasks.ts';
 import { scoreBacklog } from './backlog.ts';
 import type { Champion, LiveModel } from './champion.ts';
 import { MOST_LAG, OnArrival } from './on-arrival.ts';
-import type { StreamScoring } from './outputs.ts';
+import { scoredOffsets, type StreamScoring } from './outputs.ts';
 import { Recollection, TooMuchHistoryError } from './recollection.ts';
 
 export interface ScorerProgress {
@@ -121,7 +121,7 @@ export class Scorer {
 
   private async standing(): Promise<{ watermarks: Watermarks[]; offsets: Offsets }> {
     const { broker, lake, detector, topic } = this.scoring;
-    const known = offsetsIn(await lake.delta(detector.predictions).snapshot(), topic.name);
+    const known = scoredOffsets(this.scoring, await lake.read(detector.predictions));
     const watermarks = await broker.watermarks(topic.name);
     return {
       watermarks,

@@ -1,8 +1,11 @@
 import type { InSession, Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
 import type { Lake } from '../lake/lake.ts';
+import { keyHashOf } from '../lake/table.ts';
 import type { Intake } from '../loading/bronze.ts';
 import type { Detector } from '../models/detector.ts';
 import type { WireDefaults } from '../stream/encodings.ts';
+import { type Share, WHOLE } from '../stream/share.ts';
 
 /** What it takes to score a pipeline's rows as they arrive, from Kafka or over HTTP. */
 export interface Scoring {
@@ -14,6 +17,14 @@ export interface Scoring {
   inSession: InSession;
   /** The most earlier rows to hold in memory. */
   historyRows: number;
+  /** Absent for all rows. */
+  share?: Share;
+}
+
+/** The SQL of whether a row of the source is this scorer's. */
+export function isInShare({ share: { index, of } = WHOLE, detector, intake }: Scoring): string {
+  const subject = detector.live.recall?.subject ?? identifier(intake.key);
+  return of === 1 ? 'true' : `coalesce(${keyHashOf(subject)}, 0) % ${of} = ${index}`;
 }
 
 /** As much of a key's hash as a JavaScript number holds. */

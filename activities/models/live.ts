@@ -38,6 +38,8 @@ export interface Memory {
 
 export interface Recall {
   features: readonly string[];
+  /** The SQL, over `inputs`, of the text that says whose history a row is. One scorer gets all rows with the same. */
+  subject: string;
   /** How far they look back, in milliseconds. */
   span: number;
   /** The source's columns that earlier rows are read for. */

@@ -6,7 +6,7 @@ import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
 import { explained, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
 import { byKey } from './partitioner.ts';
-import { type Fetched, readTopic } from './read-topic.ts';
+import { type Fetched, type ReadOptions, readTopic } from './read-topic.ts';
 
 export interface KafkaSettings {
   brokers: string[];
@@ -112,9 +112,9 @@ export class Broker {
     positions: ReadonlyMap<number, number>,
     take: (fetched: Fetched) => Promise<void>,
     signal: AbortSignal,
-    { isPatient = false } = {},
+    options: ReadOptions = {},
   ): Promise<void> {
-    return this.call(() => readTopic(this.kafka, { topic, positions, take, signal, isPatient }));
+    return this.call(() => readTopic(this.kafka, { topic, positions, take, signal, ...options }));
   }
 
   async close(): Promise<void> {

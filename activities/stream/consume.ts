@@ -1,7 +1,7 @@
 import type { Offsets } from './broker.ts';
 import { Inbox } from './inbox.ts';
 import { assertInRange } from './offsets.ts';
-import type { Fetched } from './read-topic.ts';
+import type { Fetched, ReadOptions } from './read-topic.ts';
 import type { Stream } from './stream.ts';
 import { untilOneEnds } from './tasks.ts';
 
@@ -12,7 +12,7 @@ import { untilOneEnds } from './tasks.ts';
 export function consume(
   { broker, topic }: Pick<Stream, 'broker' | 'topic'>,
   positions: Offsets,
-  { lingerMs, signal }: { lingerMs: number; signal: AbortSignal },
+  { lingerMs, signal, owns }: { lingerMs: number; signal: AbortSignal } & Pick<ReadOptions, 'owns'>,
   tasks: (inbox: Inbox, running: AbortSignal) => Promise<unknown>[],
 ): Promise<void> {
   return untilOneEnds(signal, (running) => {
@@ -30,7 +30,7 @@ export function consume(
       await inbox.put(fetched);
     };
     return [
-      broker.read(topic.name, positions, receive, running, { isPatient: lingerMs > 0 }),
+      broker.read(topic.name, positions, receive, running, { isPatient: lingerMs > 0, owns }),
       ...tasks(inbox, running),
     ];
   });

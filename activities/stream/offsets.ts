@@ -40,12 +40,18 @@ export async function commitOffsets(
   }: { topic: string; offsets: Offsets; add?: DataFile[]; signal?: AbortSignal },
 ): Promise<TableState> {
   const { table } = base;
+  const txns = offsetMarkers(topic, offsets);
+  const newest = await lake.delta(table).snapshot();
+  const isUnmoved = Object.keys(txns).every(
+    (marker) => newest.txns.get(marker) === base.snapshot.txns.get(marker),
+  );
   const request = {
-    base: base.snapshot,
+    // While these partitions were quiet, other readers may have made any number of commits. Those need not be read.
+    base: isUnmoved && newest.metadata?.id === base.snapshot.metadata?.id ? newest : base.snapshot,
     layout: table,
     operation: 'STREAMING UPDATE',
     add,
-    txns: offsetMarkers(topic, offsets),
+    txns,
     blindAppend: true,
     signal,
   };

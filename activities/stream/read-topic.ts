@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Kafka } from 'kafkajs';
+import kafkajs, { type Kafka, type PartitionAssigner } from 'kafkajs';
 
 export interface Message {
   offset: string;
@@ -16,25 +16,50 @@ export interface Fetched {
   end: number;
 }
 
-interface Reading {
+export interface ReadOptions {
+  /** Lets the broker gather messages for up to half a second. */
+  isPatient?: boolean;
+  /** Which partitions to read; all by default. */
+  owns?: (partition: number) => boolean;
+}
+
+interface Reading extends ReadOptions {
   topic: string;
   positions: ReadonlyMap<number, number>;
   take: (fetched: Fetched) => Promise<void>;
   signal: AbortSignal;
-  /** Lets the broker gather messages for up to half a second. */
-  isPatient?: boolean;
 }
 
 const HEARTBEAT_MS = 3_000;
 
+function assigning(topic: string, owns: (partition: number) => boolean): PartitionAssigner {
+  const { MemberAssignment, MemberMetadata } = kafkajs.AssignerProtocol;
+  const [name, version, userData] = ['fraudlake', 0, Buffer.alloc(0)];
+  return ({ cluster }) => ({
+    name,
+    version,
+    protocol: ({ topics }) => ({ name, metadata: MemberMetadata.encode({ version, topics, userData }) }),
+    assign: ({ members }) => {
+      const partitions = cluster.findTopicPartitionMetadata(topic).map(({ partitionId }) => partitionId);
+      const memberAssignment = MemberAssignment.encode({
+        version,
+        userData,
+        assignment: { [topic]: partitions.filter(owns) },
+      });
+      return Promise.resolve(members.map(({ memberId }) => ({ memberId, memberAssignment })));
+    },
+  });
+}
+
 /** kafkajs cannot be given partitions, so this is a group of one that seeks after every join. */
 export async function readTopic(
   kafka: Kafka,
-  { topic, positions, take, signal, isPatient }: Reading,
+  { topic, positions, take, signal, isPatient, owns = () => true }: Reading,
 ): Promise<void> {
   const consumer = kafka.consumer({
     // Offsets live in the lake. A new group spares a restart the wait for its dead member.
     groupId: `fraudlake-${randomUUID()}`,
+    partitionAssigners: [assigning(topic, owns)],
     allowAutoTopicCreation: false,
     maxBytesPerPartition: 4 * 1024 * 1024,
     maxBytes: 48 * 1024 * 1024,

@@ -3,23 +3,29 @@ import pLimit from 'p-limit';
 import { quarantine } from '../loading/bronze.ts';
 import type { TableState } from '../lake/lake.ts';
 import type { Table } from '../lake/table.ts';
-import type { Offsets } from './broker.ts';
+import type { Offsets, Watermarks } from './broker.ts';
 import { commitBatch } from './commit-batch.ts';
 import { consume } from './consume.ts';
 import type { Inbox } from './inbox.ts';
 import { assertInRange, commitOffsets, lagOf, offsetsIn, outOfRange } from './offsets.ts';
+import { divisionsIn, nameOfShare, ownsPartition, WHOLE } from './share.ts';
 import type { Stream } from './stream.ts';
 
 /** Leaves two of the five seconds in which a message is to be in the lake for the commit itself. */
 const LINGER_MS = 3_000;
 const WATCH_MS = 3_000;
 
+async function ownWatermarks({ broker, topic, share = WHOLE }: Stream): Promise<Watermarks[]> {
+  return (await broker.watermarks(topic.name)).filter(({ partition }) => ownsPartition(share, partition));
+}
+
 /** Records where new partitions begin. From then on, a message that retention takes unread is noticed. */
-async function begin({ broker, lake, intake, topic, deadLetterTopic }: Stream): Promise<TableState> {
+async function begin(stream: Stream): Promise<TableState> {
+  const { broker, lake, intake, topic, deadLetterTopic } = stream;
   await broker.ensureTopics([topic, { name: deadLetterTopic, partitions: 1 }]);
   const base = await lake.read(intake.table);
   const known = offsetsIn(base.snapshot, topic.name);
-  const watermarks = await broker.watermarks(topic.name);
+  const watermarks = await ownWatermarks(stream);
   assertInRange(topic.name, watermarks, known);
   const offsets: Offsets = new Map(
     watermarks.filter(({ partition }) => !known.has(partition)).map(({ partition, low }) => [partition, low]),
@@ -28,7 +34,7 @@ async function begin({ broker, lake, intake, topic, deadLetterTopic }: Stream): 
 }
 
 /**
- * Takes a topic into bronze in micro-batches, from the offsets in the lake, until `signal` aborts or anything fails.
+ * Takes a topic's partitions into bronze in micro-batches, from the offsets in the lake, until `signal` aborts or anything fails.
  * What was read and not committed is simply read again by the next run. `onLag` hears how many messages are not in the lake.
  */
 export async function runStream(
@@ -36,7 +42,7 @@ export async function runStream(
   signal: AbortSignal,
   onLag: (messages: number) => Promise<void>,
 ): Promise<void> {
-  const { broker, lake, intake, topic } = stream;
+  const { lake, intake, topic, share = WHOLE } = stream;
   let bronze = await begin(stream);
   const inTurn = pLimit(1);
   let last = Promise.resolve(bronze);
@@ -53,7 +59,7 @@ export async function runStream(
   const watch = async (inbox: Inbox, running: AbortSignal): Promise<never> => {
     for (;;) {
       const before = new Map(inbox.positions);
-      const watermarks = await broker.watermarks(topic.name);
+      const watermarks = await ownWatermarks(stream);
       // Only a partition that stood still meanwhile can be compared with its watermarks.
       assertInRange(
         topic.name,
@@ -65,8 +71,11 @@ export async function runStream(
     }
   };
 
-  const positions = offsetsIn(bronze.snapshot, topic.name);
-  await consume(stream, positions, { lingerMs: LINGER_MS, signal }, (inbox, running) => [
+  const owns = (partition: number): boolean => ownsPartition(share, partition);
+  const positions = new Map(
+    [...offsetsIn(bronze.snapshot, topic.name)].filter(([partition]) => owns(partition)),
+  );
+  await consume(stream, positions, { lingerMs: LINGER_MS, signal, owns }, (inbox, running) => [
     // DuckDB gives a batch one thread, so two are decoded side by side. They commit in order.
     commit(inbox),
     commit(inbox),
@@ -85,7 +94,9 @@ export async function skipLostOffsets(
   // In a topic that was made anew, the partitions that happen to be long enough are new too.
   const partitions = lost.some(({ high, next }) => next > high) ? await broker.watermarks(topic.name) : lost;
   const offsets: Offsets = new Map(partitions.map(({ partition, low }) => [partition, low]));
-  for (const table of partitions === lost ? [] : [quarantine, ...followers])
-    await commitOffsets(lake, await lake.read(table), { topic: topic.name, offsets });
+  for (const table of partitions === lost ? [] : [quarantine, ...followers]) {
+    for (const share of divisionsIn((await lake.read(table)).snapshot, topic.name).flat())
+      await commitOffsets(lake, await lake.read(table), { topic: nameOfShare(topic.name, share), offsets });
+  }
   await commitOffsets(lake, bronze, { topic: topic.name, offsets });
 }

@@ -3,6 +3,7 @@ import type { Lake } from '../lake/lake.ts';
 import type { Intake } from '../loading/bronze.ts';
 import type { Broker } from './broker.ts';
 import type { WireDefaults } from './encodings.ts';
+import type { Share } from './share.ts';
 
 export interface Topic {
   name: string;
@@ -13,6 +14,8 @@ export interface Topic {
 /** One topic on its way into one bronze table. */
 export interface Stream {
   topic: Topic;
+  /** Absent for all of it. */
+  share?: Share;
   deadLetterTopic: string;
   intake: Intake;
   defaults: WireDefaults;

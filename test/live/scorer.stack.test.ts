@@ -69,11 +69,13 @@ async function openScoring(changes = {}) {
     scoring,
     predictions,
     alerts,
-    startReader: () =>
-      inBackground((signal) => runStream(scoring, signal, async (lag) => void (seen.readerLag = lag))),
-    startScorer: () =>
+    startReader: (share) =>
       inBackground((signal) =>
-        new Scorer(scoring, new Champion(registry, scoring.detector)).run(
+        runStream({ ...scoring, share }, signal, async (lag) => void (seen.readerLag = lag)),
+      ),
+    startScorer: (share) =>
+      inBackground((signal) =>
+        new Scorer({ ...scoring, share }, new Champion(registry, scoring.detector)).run(
           signal,
           async (progress) => void Object.assign(seen, progress),
         ),
@@ -274,6 +276,35 @@ test('a backlog in a topic that was made anew is scored once, though its positio
   );
   expect(rows).toHaveLength(120);
   expect(await batchScores(later.slice(0, 120))).toEqual(byId(rows));
+});
+
+test('shares of a backlog and of live traffic, in changing number, give what one scorer gives', async () => {
+  const { scoring, send, startReader, startScorer, promote, predictions, batchScores, sql } =
+    await openScoring();
+  const sharesOf = (of) => Array.from({ length: of }, (_, index) => ({ index, of }));
+  const count = async (table) => (await sql(`select count(*) as rows from ${table}`))[0].rows;
+  await promote(1);
+  for (const share of sharesOf(2)) startReader(share);
+  await send(byPartition(later.slice(0, 1000)));
+  await expect.poll(() => count('bronze.transactions'), patiently).toBe(37_000);
+
+  const champion = new Champion(registry, scoring.detector);
+  await champion.refresh();
+  const end = endsOf(await scoring.broker.watermarks(scoring.topic.name));
+  await scoreBacklog({ ...scoring, share: { index: 0, of: 3 } }, () => champion.model, end);
+  expect(await count('gold.fraud_predictions')).toSatisfy((rows) => rows > 100 && rows < 600);
+
+  await send(byPartition(later.slice(1000, 2000)));
+  const stops = sharesOf(2).map(startScorer);
+  await expect.poll(() => count('gold.fraud_predictions'), patiently).toBe(2000);
+  await Promise.all(stops.map((stop) => stop()));
+  await send(byPartition(later.slice(2000)));
+  startScorer();
+  await expect.poll(() => count('gold.fraud_predictions'), patiently).toBe(later.length);
+
+  expect(predictions).toHaveLength(later.length);
+  expect(await batchScores(later)).toEqual(byId(predictions));
+  await expect.poll(() => count('bronze.transactions'), patiently).toBe(40_000);
 });
 
 test('a new champion is taken up, an outage of MLflow stops nothing, and live replaces batch', async () => {

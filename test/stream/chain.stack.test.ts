@@ -111,6 +111,7 @@ test(
         ['cards', 'ulb'].map((pipeline) => ({
           pipeline,
           state: 'running',
+          workers: [expect.any(String)],
           lag: 0,
           scorer: expect.objectContaining({ mode: 'waiting' }),
           link: expect.any(String),

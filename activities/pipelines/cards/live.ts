@@ -14,6 +14,8 @@ export const live: Live = {
   ownFeatures: CLASSIC_FEATURES,
   recall: {
     features: ['category', ...HISTORY_FEATURES],
+    // What `customer_key` is made of.
+    subject: IDENTITY,
     span: HISTORY_MILLIS,
     inputs: ['cc_num', 'first', 'last', 'dob', 'amt', 'category'],
     // A JavaScript number holds 53 bits.

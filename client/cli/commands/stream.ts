@@ -7,10 +7,11 @@ import { table } from '../table.ts';
 export function streamTable(streams: readonly StreamReport[]): string {
   if (streams.length === 0) return 'Streams are off: there is no Kafka.';
   return table(
-    ['stream', 'state', 'not in the lake', 'scoring', 'model', 'not scored', 'problem'],
-    streams.map(({ pipeline, state, lag, problem, scorer }) => [
+    ['stream', 'state', 'workers', 'not in the lake', 'scoring', 'model', 'not scored', 'problem'],
+    streams.map(({ pipeline, state, workers, lag, problem, scorer }) => [
       pipeline,
       state,
+      workers?.length,
       lag === undefined ? '' : grouped(lag),
       scorer?.mode,
       scorer?.modelVersion,
