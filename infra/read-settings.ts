@@ -7,6 +7,12 @@ import { type Environment, type Settings, settingsSchema, sources } from './sett
 
 const FILE = 'fraudlake.yaml';
 
+const FILE_FAULTS: Partial<Record<string, string>> = {
+  ENOENT: 'does not exist. Correct the path',
+  EACCES: 'this user may not read. Change its owner or mode',
+  EISDIR: 'is a folder. Name the file',
+};
+
 export type SettingValues = Partial<Omit<Settings, 'environment'>>;
 
 export class SettingsError extends RefusalError {}
@@ -26,7 +32,28 @@ function readFile(path: string): Map<string, unknown> {
   }
 }
 
-/** Takes each setting from `given` (flags or a script's options), else the environment, else fraudlake.yaml. */
+/** The secret in the file that `variable` names. No error quotes the file's content. */
+function readSecret(variable: string, path: string): string {
+  const wrong = (fault: string): SettingsError =>
+    new SettingsError(`${variable} names ${path}, which ${fault}.`);
+  let text: string;
+  try {
+    text = readFileSync(path, 'utf8');
+  } catch (error) {
+    const { code = '' } = error as NodeJS.ErrnoException;
+    throw wrong(FILE_FAULTS[code] ?? `cannot be read (${code})`);
+  }
+  // Editors and `echo` add these. Spaces stay, since a password may have them.
+  const secret = text.replace(/^\uFEFF|[\r\n]+$/g, '');
+  if (secret === '') throw wrong('is empty. Put the secret in it, or unset the variable');
+  if (/[\r\n\0]/.test(secret)) throw wrong('is not one line of UTF-8 text. Put the secret alone in it');
+  return secret;
+}
+
+/**
+ * Takes each setting from `given` (flags or a script's options), else the environment, else fraudlake.yaml or, for
+ * a secret, the file that `<variable>_FILE` names. Both variables may be set: `up` and `env` hand on what they read.
+ */
 export function readSettings(environment: Environment, given: SettingValues = {}, folder = '.'): Settings {
   const file = readFile(join(folder, FILE));
   const values: Record<string, unknown> = {};
@@ -39,7 +66,13 @@ export function readSettings(environment: Environment, given: SettingValues = {}
       [`${yaml} in ${FILE}`, yaml ? file.get(yaml) : undefined],
     ];
     [origins[name], values[name]] = candidates.find(([, value]) => value !== undefined) ?? [name, undefined];
-    if (yaml) file.delete(yaml);
+    const secretPath = environment[`${env}_FILE`];
+    if (yaml) {
+      file.delete(yaml);
+    } else if (secretPath && values[name] === undefined) {
+      origins[name] = `${env}_FILE`;
+      values[name] = readSecret(`${env}_FILE`, resolve(folder, secretPath));
+    }
   }
   const [unknown] = file.keys();
   if (unknown !== undefined) {

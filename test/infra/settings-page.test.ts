@@ -12,7 +12,8 @@ test('docs/settings.md is what the schema says (`npx vitest run settings-page -u
   const page = `# Settings
 
 A setting comes from a flag, else the environment, else \`fraudlake.yaml\` in the current folder. A key such as
-\`temporal.address\` is nested in that file. Secrets have no key there. This page is generated from \`infra/settings.ts\`.
+\`temporal.address\` is nested in that file. Secrets have no key there, and may come from a file instead:
+\`NAME_FILE\` [names it](production.md#secrets). This page is generated from \`infra/settings.ts\`.
 
 | variable | key | default | meaning |
 | --- | --- | --- | --- |
