@@ -9,7 +9,11 @@ rmSync('dist', { recursive: true, force: true });
 // Types are checked by `npm run typecheck`; skipping that here halves the wait on a first start.
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'], { stdio: 'inherit' });
 for (const folder of SOURCE_FOLDERS) {
-  cpSync(folder, `dist/${folder}`, { recursive: true, filter: (path) => !/\.c?ts$/.test(path) });
+  cpSync(folder, `dist/${folder}`, {
+    recursive: true,
+    // Compose's secrets are made in infra/deploy, and must reach no package.
+    filter: (path) => !/\.c?ts$/.test(path) && path !== 'infra/deploy',
+  });
 }
 chmodSync('dist/client/cli/bin.cjs', 0o755);
 

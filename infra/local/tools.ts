@@ -15,6 +15,9 @@ export type ToolName =
   /** For tests: a Python with the independent readers. */
   | 'python';
 
+/** All that a worker loads from the cache. */
+export const WORKER_LIBRARIES: readonly ToolName[] = ['httpfsExtension', 'lightgbmLibrary'];
+
 interface Tool extends PackageGroup {
   /** Present for programs, which the user may have already. */
   setting?: 'temporalProgram' | 'weedProgram' | 'mlflowProgram';
