@@ -1,13 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import { UnreadableFileError } from '../activities/files/errors.ts';
-import { type Manifest, type ManifestEntry, manifestUrl, uploadUrl } from '../activities/loading/upload.ts';
+import {
+  BATCH_BYTES,
+  type Manifest,
+  type ManifestEntry,
+  manifestUrl,
+  uploadUrl,
+} from '../activities/loading/upload.ts';
 import { sendPieces } from '../activities/loading/pieces.ts';
 import type { ObjectStore } from '../activities/storage/object-store.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
 import type { InputFile } from './input-files.ts';
 
-const BATCH_BYTES = 8 * 1024 * 1024;
 /** Each batch is an activity, and a workflow's history must stay small. */
 const MOST_BATCHES = 100;
 
@@ -23,6 +28,7 @@ const bytesOf = (files: readonly { size: number }[]): number =>
 function inBatches(entries: ManifestEntry[], bytes: number): Manifest {
   const count = Math.min(entries.length, MOST_BATCHES, Math.ceil(bytes / BATCH_BYTES));
   return {
+    bytes,
     batches: Array.from({ length: count }, (_, batch) =>
       entries.filter(({ rank }) => rank % count === batch),
     ),

@@ -21,6 +21,14 @@ function threadsOf({ threads, memoryMb }: Settings): number {
   );
 }
 
+/** What a shard, a batch of files or a training needs of DuckDB's memory to spill little. */
+const MEMORY_MB_PER_HEAVY_STEP = 300;
+
+/** How many heavy steps a worker runs at once. Each query also runs on its caller's thread, so no more than threads. */
+export function heavySlotsOf(settings: Settings): number {
+  return Math.max(1, Math.min(threadsOf(settings), Math.floor(settings.memoryMb / MEMORY_MB_PER_HEAVY_STEP)));
+}
+
 export async function openEngine(
   settings: Settings,
   store?: ObjectStore,

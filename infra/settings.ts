@@ -282,7 +282,8 @@ export const settingsSchema = z.object({
   memoryMb: setting(wholeNumber(256).default(600), {
     env: 'FRAUDLAKE_MEMORY_MB',
     yaml: 'worker.memory_mb',
-    description: "DuckDB's memory in a worker. Work beyond it spills to disk.",
+    description:
+      "DuckDB's memory in a worker. Work beyond it spills to disk. It also limits [heavy work](workers.md#limits).",
   }),
   historyRows: setting(wholeNumber(1).default(2_000_000), {
     env: 'FRAUDLAKE_HISTORY_ROWS',
@@ -294,6 +295,16 @@ export const settingsSchema = z.object({
     yaml: 'worker.threads',
     description: 'Threads for SQL and training.',
     defaultText: 'the cores, at most one per 250 MB',
+  }),
+  shardRows: setting(wholeNumber(1).default(100_000), {
+    env: 'FRAUDLAKE_SHARD_ROWS',
+    yaml: 'worker.shard_rows',
+    description: 'The fewest rows that are worth a [shard of a rebuild](workers.md#fan-out).',
+  }),
+  drainSeconds: setting(wholeNumber(0).max(86_400).default(20), {
+    env: 'FRAUDLAKE_DRAIN_SECONDS',
+    yaml: 'worker.drain_seconds',
+    description: 'How long a [stopping worker](workers.md#draining) lets its running steps go on.',
   }),
 
   python: setting(text(), {

@@ -9,12 +9,14 @@ import { MlflowClient } from '../activities/mlflow/client.ts';
 import { PIPELINES } from '../activities/pipelines/index.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
 import { resolveEndpoints } from '../infra/endpoints.ts';
-import { modelTools, openEngine } from '../infra/resources.ts';
+import { heavySlotsOf, modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectClient, connectionOptions } from '../infra/temporal/connection.ts';
 import { topicsOf } from '../infra/topics.ts';
 import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { openAlerts } from './alerts.ts';
+import { runUntilDrained } from './drain.ts';
+import { createHeavyWorker } from './heavy-worker.ts';
 import { createLiveWorker } from './live-worker.ts';
 import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
 
@@ -56,7 +58,9 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
   const alerts = openAlerts(settings, temporal);
   try {
     const lake = new Lake(lakeUrl, { store, engine, warn: (text) => log.warn(text) });
-    const common = {
+    const draining = new AbortController();
+    const slots = heavySlotsOf(settings);
+    const shared = {
       connection,
       namespace: temporal.namespace,
       identity: `${process.pid}@${hostname()}`,
@@ -65,6 +69,8 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         mlflow,
         tools: modelTools(settings, mlflow, onProgress),
         cardSecret,
+        capacity: { slots, shardRows: settings.shardRows },
+        draining: draining.signal,
         alerts,
         streams: {
           kafka,
@@ -74,21 +80,25 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
           defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
         },
       }),
+      shutdownGraceTime: settings.drainSeconds * 1000,
+      ...PROMPT_HEARTBEATS,
     };
-    const live = await createLiveWorker(common);
     const worker = await Worker.create({
-      ...common,
+      ...shared,
       taskQueue: PIPELINE_QUEUE,
       workflowBundle: { codePath: WORKFLOW_BUNDLE },
       maxConcurrentActivityTaskExecutions: STEPS_AT_ONCE + ENDLESS_ACTIVITIES + SPARE_SLOTS,
       maxCachedWorkflows: 50,
       // How long a run waits for a worker that has died before another takes over.
       stickyQueueScheduleToStartTimeout: '3 seconds',
-      shutdownGraceTime: '3 seconds',
-      ...PROMPT_HEARTBEATS,
+    });
+    const workers = [worker, await createHeavyWorker(shared, slots), await createLiveWorker(shared)];
+    const drained = runUntilDrained(workers, stopped, () => {
+      log.info(`worker draining, for up to ${settings.drainSeconds} s`);
+      draining.abort();
     });
     log.info('worker ready');
-    await Promise.all([live, worker].map((each) => each.runUntil(stopped)));
+    await drained;
   } finally {
     await Promise.all([connection.close(), mlflow.close(), engine.close(), alerts?.webhook.close()]);
     store.close();

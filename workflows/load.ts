@@ -1,7 +1,8 @@
 import { announcingFailure } from './announce.ts';
 import type { LoadInput, LoadResult } from './contracts.ts';
-import { bestEffort, brief, bulk } from './policies.ts';
-import { tidyUp, together, trackSteps } from './steps.ts';
+import { fanOut } from './fan-out.ts';
+import { bestEffort, brief, bulk, heavy } from './policies.ts';
+import { tidyUp, trackSteps } from './steps.ts';
 import { describeLoad } from './summaries.ts';
 
 /** Takes uploaded files into bronze: all of them in one commit, or none. */
@@ -13,12 +14,10 @@ async function loadSteps({ batches, ...request }: LoadInput): Promise<LoadResult
   const step = trackSteps();
   let committing = false;
   try {
-    const bronzeVersion = await step('check bronze', (name) => brief(name).beginLoad(request));
+    const { bronzeVersion, large } = await step('check bronze', (name) => brief(name).beginLoad(request));
     await step('read files', (name) =>
-      together(
-        Array.from({ length: batches }, (_, batch) =>
-          bulk(name).stageFiles({ ...request, bronzeVersion, batch }),
-        ),
+      fanOut([...Array(batches).keys()], (batch) =>
+        (large ? heavy('load', name) : bulk(name)).stageFiles({ ...request, bronzeVersion, batch }),
       ),
     );
     committing = true;

@@ -2,6 +2,7 @@ import { ActivityCancellationType, type ActivityOptions, proxyActivities } from 
 import type { HostActivities } from '../activities/adapters/host.ts';
 import type { Activities } from '../activities/adapters/index.ts';
 import { hostQueue, workerQueue } from './contracts.ts';
+import { HEAVY_QUEUE, type HeavyWork, PRIORITY } from './queues.ts';
 
 const watched = {
   // This is how long the work of a killed worker lies idle.
@@ -19,6 +20,19 @@ export const brief = (summary: string): Activities =>
 /** For steps whose time grows with the data. */
 export const bulk = (summary: string): Activities =>
   proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '4 hours' });
+
+/**
+ * For steps that fill a worker. One may wait hours for a slot, which costs it no attempt: its timeouts count from
+ * when a worker takes it, and only the run's own limit ends the wait.
+ */
+export const heavy = (work: HeavyWork, summary: string): Activities =>
+  proxyActivities<Activities>({
+    ...watched,
+    summary,
+    taskQueue: HEAVY_QUEUE,
+    priority: { priorityKey: PRIORITY[work] },
+    startToCloseTimeout: '4 hours',
+  });
 
 /** For what waits out any outage. It has no schedule to silence. */
 export const endless = (summary: string, more: Partial<ActivityOptions> = {}): Activities =>

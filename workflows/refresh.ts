@@ -3,6 +3,7 @@ import { announcingFailure } from './announce.ts';
 import type { RefreshInput, RefreshResult } from './contracts.ts';
 import { exclusively } from './lock.ts';
 import { brief, bulk } from './policies.ts';
+import { rebuildTable } from './rebuild.ts';
 import { together, trackSteps } from './steps.ts';
 import { describeBuilds, describeScoring } from './summaries.ts';
 
@@ -14,14 +15,19 @@ export function refresh(input: RefreshInput): Promise<RefreshResult> {
 async function refreshSteps({ pipeline, full = false }: RefreshInput): Promise<RefreshResult> {
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
-    const { versions, stages } = await step('check bronze', (name) =>
+    const { versions, stages, largeRebuilds } = await step('check bronze', (name) =>
       brief(name).planRefresh({ pipeline, full }),
     );
 
     const tables: BuildResult[] = [];
     for (const stage of stages) {
       const build = (table: string): Promise<BuildResult> =>
-        bulk(table).buildTable({ pipeline, table, versions, full });
+        (largeRebuilds.includes(table) ? rebuildTable : bulk(table).buildTable)({
+          pipeline,
+          table,
+          versions,
+          full,
+        });
       const built = await step(stage.name, () => together(stage.tables.map(build)), describeBuilds);
       for (const { table, version } of built) versions[table] = version;
       tables.push(...built);

@@ -2,7 +2,7 @@ import { isCancellation, workflowInfo } from '@temporalio/workflow';
 import { announceChampion, announcingFailure } from './announce.ts';
 import type { RetrainInput, RetrainResult } from './contracts.ts';
 import { exclusively } from './lock.ts';
-import { bestEffort, brief, bulk } from './policies.ts';
+import { bestEffort, brief, bulk, heavy } from './policies.ts';
 import { tidyUp, trackSteps } from './steps.ts';
 import { describePlan, describeRuns, describeVerdict } from './summaries.ts';
 
@@ -19,16 +19,18 @@ async function retrainSteps({ pipeline }: RetrainInput): Promise<RetrainResult> 
     if (!plan.enough) return { outcome: 'skipped', summary: `skipped: ${plan.reason}` };
 
     const training = { pipeline, plan, key: workflowInfo().runId, startedAt: Date.now() };
-    const runs = await step('train', (name) => bulk(name).trainModels(training), describeRuns).catch(
-      async (error: unknown) => {
-        const status = isCancellation(error) ? 'KILLED' : 'FAILED';
-        await tidyUp(() => bestEffort('close runs').closeRuns({ ...training, status }));
-        throw error;
-      },
-    );
+    const runs = await step(
+      'train',
+      (name) => heavy('training', name).trainModels(training),
+      describeRuns,
+    ).catch(async (error: unknown) => {
+      const status = isCancellation(error) ? 'KILLED' : 'FAILED';
+      await tidyUp(() => bestEffort('close runs').closeRuns({ ...training, status }));
+      throw error;
+    });
 
     // The judgement is its own activity, so a retried promotion never judges a model against itself.
-    const judgement = await step('gate', (name) => bulk(name).judge({ pipeline, plan, runs }));
+    const judgement = await step('gate', (name) => heavy('training', name).judge({ pipeline, plan, runs }));
     const verdict = await step(
       'register',
       (name) => brief(name).register({ pipeline, runs, judgement }),

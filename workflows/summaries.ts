@@ -33,10 +33,9 @@ export function describeRetry({ rows, recovered, left }: RetryCounts): string {
 
 export function describeBuilds(builds: BuildResult[]): string {
   const changed = builds.filter(({ mode }) => mode !== 'unchanged');
-  return (
-    changed.map(({ table, rowsWritten }) => `${table} ${counted(rowsWritten, 'row')}`).join(', ') ||
-    'nothing new'
-  );
+  const describe = ({ table, rowsWritten, shards }: BuildResult): string =>
+    `${table} ${counted(rowsWritten, 'row')}${shards ? ` in ${shards} shards` : ''}`;
+  return changed.map(describe).join(', ') || 'nothing new';
 }
 
 export function describeScoring(scoring: ScoringResult): string {

@@ -1,5 +1,6 @@
 import { log } from '@temporalio/activity';
 import type { Notice } from '../../workflows/contracts.ts';
+import { FraudlakeError } from '../errors.ts';
 import { type StaleTable, staleTables } from '../lake/staleness.ts';
 import { PIPELINES } from '../pipelines/index.ts';
 import { derivedTablesOf } from '../pipelines/pipeline.ts';
@@ -23,7 +24,7 @@ export interface AlertActivities {
 const MAX_DETAIL_LENGTH = 1_000;
 
 export function alertActivities(bench: Workbench): AlertActivities {
-  const { lake, streams, alerts } = bench.dependencies;
+  const { lake, streams, alerts, draining } = bench.dependencies;
   return {
     // It needs no lake, whose failure may be the news.
     sendNotice: activity(async ({ run, details, ...notice }: Notice, { signal }) => {
@@ -50,12 +51,13 @@ export function alertActivities(bench: Workbench): AlertActivities {
         webhook,
         since,
         warn,
-        signal: AbortSignal.any([signal, failed.signal]),
+        signal: AbortSignal.any([signal, draining, failed.signal]),
       };
       await Promise.all(
         feeds.map((feed) => forwardFeed(feed, forwarding).catch((error: unknown) => failed.abort(error))),
       );
       await broker.close();
+      if (draining.aborted) throw new FraudlakeError('The worker is stopping. Another one takes over.');
       failed.signal.throwIfAborted();
     }),
 

@@ -1,11 +1,12 @@
 import type { DateOrder } from '../files/format.ts';
 import { commitLoad, type LoadCounts, removeUpload } from '../loading/commit-load.ts';
 import { stageBatch } from '../loading/stage-batch.ts';
+import { isLarge, readManifest } from '../loading/upload.ts';
 import type { Activity, Workbench } from './workbench.ts';
 
 export interface LoadActivities {
-  /** Returns bronze's version, which all files of the load share. */
-  beginLoad: Activity<unknown, number>;
+  /** Returns bronze's version, which all files of the load share, and whether reading them is heavy work. */
+  beginLoad: Activity<{ upload: string }, { bronzeVersion: number; large: boolean }>;
   stageFiles: Activity<
     { upload: string; batch: number; bronzeVersion: number; dateOrder?: DateOrder; force?: boolean },
     void
@@ -17,9 +18,13 @@ export interface LoadActivities {
 export function loadActivities(bench: Workbench): LoadActivities {
   const { lake } = bench.dependencies;
   return {
-    beginLoad: bench.activity(
-      async (_, { pipeline }) => (await lake.read(pipeline.intake.table)).snapshot.version,
-    ),
+    beginLoad: bench.activity(async ({ upload }, { pipeline }) => {
+      const [{ snapshot }, manifest] = await Promise.all([
+        lake.read(pipeline.intake.table),
+        readManifest(lake.store, upload),
+      ]);
+      return { bronzeVersion: snapshot.version, large: isLarge(manifest) };
+    }),
     stageFiles: bench.activity((input, { pipeline, inSession, onProgress }) =>
       stageBatch(inSession, lake, pipeline.intake, { ...input, onProgress }),
     ),

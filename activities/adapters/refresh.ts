@@ -1,30 +1,82 @@
 import { RefusalError } from '../errors.ts';
 import { type BuildResult, buildTable } from '../lake/build.ts';
 import { pruneOrphans } from '../lake/newest.ts';
+import type { Range } from '../lake/ranges.ts';
 import { planRefresh, type RefreshPlan } from '../lake/refresh-plan.ts';
-import type { Versions } from '../lake/table.ts';
+import {
+  commitShards,
+  type Cut,
+  cutRebuild,
+  type Rebuild,
+  removeShards,
+  stageShard,
+} from '../lake/shards.ts';
+import type { DerivedTable, Versions } from '../lake/table.ts';
 import { reconcile } from '../lake/verify.ts';
 import { scoreLake, type ScoringResult } from '../models/score-lake.ts';
-import { derivedTablesOf } from '../pipelines/pipeline.ts';
+import { derivedTablesOf, type Pipeline } from '../pipelines/pipeline.ts';
+import { pollingWorkers } from './roster.ts';
 import type { Activity, Workbench } from './workbench.ts';
+
+export interface BuildRequest {
+  table: string;
+  versions: Versions;
+  full: boolean;
+}
 
 export interface RefreshActivities {
   planRefresh: Activity<{ full: boolean }, RefreshPlan>;
-  buildTable: Activity<{ table: string; versions: Versions; full: boolean }, BuildResult>;
+  buildTable: Activity<BuildRequest, BuildResult>;
+  /** Cuts a rebuild into shards if other workers can take some, and otherwise does all of it. */
+  buildOrCut: Activity<BuildRequest, BuildResult | Cut>;
+  /** Returns the name of its record. */
+  stageShard: Activity<Rebuild & { table: string; range: Range }, string>;
+  commitShards: Activity<Rebuild & { table: string; records: string[] }, BuildResult>;
+  removeShards: Activity<{ table: string; id: string; mayStillCommit: boolean }, void>;
   pruneOrphans: Activity<{ versions: Versions }, void>;
   scoreLake: Activity<{ versions: Versions }, ScoringResult>;
   verifyTables: Activity<{ versions: Versions }, void>;
 }
 
+function tableNamed(pipeline: Pipeline, name: string): DerivedTable {
+  const table = derivedTablesOf(pipeline).find((each) => each.name === name);
+  if (!table) throw new RefusalError(`This worker does not know ${name}. Upgrade it.`);
+  return table;
+}
+
 export function refreshActivities(bench: Workbench): RefreshActivities {
-  const { lake, tools } = bench.dependencies;
+  const { lake, tools, capacity } = bench.dependencies;
   return {
-    planRefresh: bench.activity(({ full }, { pipeline }) => planRefresh(lake, pipeline.stages, full)),
-    buildTable: bench.activity((input, { pipeline, inSession, onProgress }) => {
-      const table = derivedTablesOf(pipeline).find(({ name }) => name === input.table);
-      if (!table) throw new RefusalError(`This worker does not know ${input.table}. Upgrade it.`);
-      return inSession((session) => buildTable(session, lake, table, { ...input, onProgress }));
+    planRefresh: bench.activity(({ full }, { pipeline }) =>
+      planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows),
+    ),
+    buildTable: bench.activity((input, { pipeline, inSession, onProgress }) =>
+      inSession((session) =>
+        buildTable(session, lake, tableNamed(pipeline, input.table), { ...input, onProgress }),
+      ),
+    ),
+    buildOrCut: bench.activity(async (input, { pipeline, inSession, onProgress }) => {
+      const table = tableNamed(pipeline, input.table);
+      const workers = (await pollingWorkers()).length;
+      // Temporal does not say how many slots the others have, so they are taken to be like this one.
+      const slots = workers * capacity.slots;
+      return inSession(async (session) => {
+        const cut =
+          workers > 1 ? await cutRebuild(session, lake, table, { ...input, ...capacity, slots }) : undefined;
+        return cut ?? buildTable(session, lake, table, { ...input, onProgress });
+      });
     }),
+    stageShard: bench.activity((input, { pipeline, inSession, onProgress }) =>
+      inSession((session) =>
+        stageShard(session, lake, tableNamed(pipeline, input.table), { ...input, onProgress }),
+      ),
+    ),
+    commitShards: bench.activity((input, { pipeline, inSession }) =>
+      inSession((session) => commitShards(session, lake, tableNamed(pipeline, input.table), input)),
+    ),
+    removeShards: bench.activity((input, { pipeline }) =>
+      removeShards(lake, tableNamed(pipeline, input.table), input),
+    ),
     pruneOrphans: bench.activity(({ versions }, { pipeline, inSession }) =>
       inSession(async (session) => {
         for (const table of derivedTablesOf(pipeline))

@@ -1,7 +1,10 @@
+import { activityInfo } from '@temporalio/activity';
 import pLimit from 'p-limit';
+import { HEAVY_QUEUE } from '../../workflows/queues.ts';
 import type { InSession } from '../engine/session.ts';
 import { claimLake } from '../lake/identity.ts';
 import type { Lake } from '../lake/lake.ts';
+import type { Capacity } from '../lake/shards.ts';
 import type { MlflowClient } from '../mlflow/client.ts';
 import type { ModelTools } from '../models/served-model.ts';
 import type { Pipeline, Topics } from '../pipelines/pipeline.ts';
@@ -29,6 +32,10 @@ export interface Dependencies {
   mlflow: MlflowClient;
   tools: ModelTools;
   cardSecret: string;
+  /** This worker's, for heavy work. */
+  capacity: Capacity;
+  /** Aborted once the worker takes no new work. An activity with no end of its own must then give up. */
+  draining: AbortSignal;
   /** Absent where no webhook is set. */
   alerts?: Alerts;
   streams: Pick<Stream, 'deadLetterTopic' | 'defaults'> & {
@@ -46,7 +53,10 @@ interface StepTools extends Running {
   inSession: InSession;
 }
 
-/** Sessions beyond these wait their turn, so that they do not starve each other of DuckDB's memory. */
+/**
+ * Sessions beyond these wait their turn, so that they do not starve each other of DuckDB's memory. Heavy work is
+ * limited by its slots instead, and so never keeps an increment waiting.
+ */
 const SESSIONS_AT_ONCE = 4;
 
 /** Builds the activities of pipelines. None of them runs before the lake has accepted this worker's secret. */
@@ -68,13 +78,13 @@ export class Workbench {
     return activity(async (input, running) => {
       await this.claimLake();
       const pipeline = pipelineNamed(input.pipeline);
-      const inSession: InSession = (use) =>
-        this.turn(() =>
-          lake.engine.session(async (session) => {
-            await pipeline.prepare(session, cardSecret);
-            return use(session);
-          }, running.signal),
-        );
+      const atOnce: InSession = (use) =>
+        lake.engine.session(async (session) => {
+          await pipeline.prepare(session, cardSecret);
+          return use(session);
+        }, running.signal);
+      const inTurn: InSession = (use) => this.turn(() => atOnce(use));
+      const inSession = activityInfo().taskQueue === HEAVY_QUEUE ? atOnce : inTurn;
       return work(input, { ...running, pipeline, inSession });
     });
   }

@@ -24,14 +24,19 @@ export interface StagedFiles {
 /** How many rows all threads together buffer. DuckDB's defaults make wide rows spill, at twice the time. */
 const BUFFERED_ROWS = 245_760;
 
-/** Writes the layout's columns of `query` to new Parquet files. No rows give no file. */
-export async function writeFiles(session: Session, layout: TableLayout, query: string): Promise<StagedFiles> {
+/** Writes the layout's columns of `query` to new Parquet files. No rows give no file. Names start `part-<tag>-`. */
+export async function writeFiles(
+  session: Session,
+  layout: TableLayout,
+  query: string,
+  tag?: string,
+): Promise<StagedFiles> {
   assertValidLayout(layout);
   const { columns, partitionBy = [] } = layout;
   const folder = session.scratchPath('staged');
   const bufferRows = await limitBuffers(session);
   const reports = await session.rows<WrittenFile>(
-    `copy (${typedSql(layout, query)}) to ${literal(folder)} (${copyOptions(layout, bufferRows)})`,
+    `copy (${typedSql(layout, query)}) to ${literal(folder)} (${copyOptions(layout, bufferRows, tag)})`,
   );
   const written = reports.filter(({ count }) => count > 0n);
   await Promise.all(written.map(({ filename }) => rename(filename, localPath(folder, filename))));
@@ -76,7 +81,7 @@ async function limitBuffers(session: Session): Promise<number> {
   return rows;
 }
 
-function copyOptions({ partitionBy = [] }: TableLayout, rowGroupRows: number): string {
+function copyOptions({ partitionBy = [] }: TableLayout, rowGroupRows: number, tag?: string): string {
   // DuckDB splits by partition or by size, but not by both.
   const split =
     partitionBy.length > 0
@@ -84,5 +89,5 @@ function copyOptions({ partitionBy = [] }: TableLayout, rowGroupRows: number): s
       : `file_size_bytes '32MB'`;
   // At level 1, zstd is as quick as snappy here, and leaves a third less to upload.
   return `format parquet, compression zstd, compression_level 1, write_bloom_filter false, row_group_size ${rowGroupRows}, ${split},
-    filename_pattern 'part-{uuid}', return_stats`;
+    filename_pattern ${literal(tag ? `part-${tag}-{uuid}` : 'part-{uuid}')}, return_stats`;
 }

@@ -13,9 +13,12 @@ export interface BuildResult {
   rowsWritten: number;
   /** Whether the table is a dimension with rows to delete once its facts are rebuilt. */
   hasOrphans: boolean;
+  /** How many parts a rebuild was cut into, if it was. */
+  shards?: number;
 }
 
-async function survey(
+/** The table as it is, and what it has not seen of each input. It reads logs only. */
+export async function survey(
   lake: Lake,
   table: DerivedTable,
   versions: Versions,
@@ -27,10 +30,9 @@ async function survey(
   ];
 }
 
-/** Whether a refresh has anything to do to this table. It reads logs only. */
-export async function isStale(lake: Lake, table: DerivedTable, versions: Versions): Promise<boolean> {
-  const [{ snapshot }, inputs] = await survey(lake, table, versions);
-  return inputs.some(hasNews) || hasOrphans(snapshot);
+/** Whether there is nothing to add an increment to, or no way to find one. */
+export function mustStartOver(base: TableState, inputs: readonly Increment[]): boolean {
+  return base.snapshot.files.length === 0 || inputs.some(({ changes }) => !changes);
 }
 
 /** Brings a table up to the given versions of its inputs, in one commit that also records those versions. */
@@ -54,7 +56,7 @@ export async function buildTable(
   });
   if (!full && !inputs.some(hasNews)) return result(base, 'unchanged', 0);
 
-  const rebuild = full || base.snapshot.files.length === 0 || inputs.some(({ changes }) => !changes);
+  const rebuild = full || mustStartOver(base, inputs);
   onProgress?.(`${table.name}: ${rebuild ? 'reading all of its input' : 'finding what changed'}`);
   const { derivation } = table;
   const change =

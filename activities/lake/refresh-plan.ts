@@ -1,5 +1,8 @@
-import { isStale } from './build.ts';
+import { rowCount } from '../delta/stats.ts';
+import { mustStartOver, survey } from './build.ts';
+import { hasNews } from './increments.ts';
 import type { Lake } from './lake.ts';
+import { hasOrphans } from './newest.ts';
 import { type DerivedTable, inputsOf, type Versions } from './table.ts';
 
 /** Tables that can be built at the same time. */
@@ -13,18 +16,30 @@ export interface RefreshPlan {
   versions: Versions;
   /** Empty if nothing is new. */
   stages: { name: string; tables: string[] }[];
+  /** The tables that will be built from all of their input, if that is large. */
+  largeRebuilds: string[];
 }
 
-export async function planRefresh(lake: Lake, stages: readonly Stage[], full: boolean): Promise<RefreshPlan> {
+/** It reads logs only. An input of `largeRows` makes a rebuild large. */
+export async function planRefresh(
+  lake: Lake,
+  stages: readonly Stage[],
+  full: boolean,
+  largeRows = Infinity,
+): Promise<RefreshPlan> {
   const tables = stages.flatMap((stage) => stage.tables);
   const inputs = await Promise.all([...new Set(tables.flatMap(inputsOf))].map((input) => lake.read(input)));
   const versions = Object.fromEntries(inputs.map(({ table, snapshot }) => [table.name, snapshot.version]));
-  const needed =
-    full || (await Promise.all(tables.map((table) => isStale(lake, table, versions)))).includes(true);
+  const surveys = full ? [] : await Promise.all(tables.map((table) => survey(lake, table, versions)));
+  const needed = full || surveys.some(([base, seen]) => seen.some(hasNews) || hasOrphans(base.snapshot));
+  const rebuilt = tables.filter((_, index) => full || mustStartOver(...surveys[index]!));
+  // Before a first build the inputs of later stages are still empty, so the largest input speaks for all.
+  const isLarge = inputs.some(({ snapshot }) => (rowCount(snapshot.files) ?? 0) >= largeRows);
   return {
     versions,
     stages: needed
       ? stages.map((stage) => ({ name: stage.name, tables: stage.tables.map(({ name }) => name) }))
       : [],
+    largeRebuilds: needed && isLarge ? rebuilt.map(({ name }) => name) : [],
   };
 }

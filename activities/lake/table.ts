@@ -34,8 +34,11 @@ export type Derivation =
   /**
    * Each key's row follows from the input rows with the same `key_hash`. `lookups` are small queries, by name, that
    * are stored first: as CTEs their size would be guessed, and a join might hold the large side in memory.
+   *
+   * `cutBy` lets workers share a rebuild. It names a time or number in the first input, best the one that the table
+   * is partitioned by. Each shard gets the other inputs whole, so they must give no row for a key that the first lacks.
    */
-  | { kind: 'by-key'; inputs: readonly Table[]; lookups?: Readonly<Record<string, string>> }
+  | { kind: 'by-key'; inputs: readonly Table[]; lookups?: Readonly<Record<string, string>>; cutBy?: string }
   /**
    * A dimension: each key's row follows from its newest input row, by the column `time` and then the input's
    * key. The table keeps both as `newest_time` and `newest_id`, so most changes need no look at older rows.

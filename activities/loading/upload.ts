@@ -17,8 +17,15 @@ export interface ManifestEntry {
 }
 
 export interface Manifest {
+  /** The size of all files. */
+  bytes: number;
   batches: ManifestEntry[][];
 }
+
+/** So much is worth a worker of its own. */
+export const BATCH_BYTES = 8 * 1024 * 1024;
+
+export const isLarge = ({ bytes }: Manifest): boolean => bytes > BATCH_BYTES;
 
 export interface StagedFile {
   name: string;

@@ -30,8 +30,8 @@ const inSession = (use) =>
   });
 
 /** A new cards lake on the shared S3, driven by the libraries that the activities call, one step at a time. */
-export async function openCardsLake() {
-  const lake = new Lake(freshLakeUrl(), { store, engine });
+export async function openCardsLake(url = freshLakeUrl()) {
+  const lake = new Lake(url, { store, engine });
   await createTables(lake, ALL_TABLES);
   const versionOf = async (table) => (await lake.read(table)).snapshot.version;
 

@@ -109,7 +109,7 @@ export const factTransactions: DerivedTable = {
   }),
   statsColumns: ['transaction_timestamp', 'time_key', 'transaction_amount', 'is_fraud'],
   sql: sqlFile('sql/gold.fact_transactions.sql', import.meta.url),
-  derivation: { kind: 'by-key', inputs: [silverTransactions] },
+  derivation: { kind: 'by-key', inputs: [silverTransactions], cutBy: 'trans_timestamp' },
   checks: dimensions.map((references) => ({ column: references.key, references })),
 };
 

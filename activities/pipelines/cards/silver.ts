@@ -51,6 +51,7 @@ export const silverTransactions: DerivedTable = {
   derivation: {
     kind: 'by-key',
     inputs: [bronzeTransactions, bronzeLabels],
+    cutBy: 'trans_date_trans_time',
     lookups: {
       ...resolvingLookups(bronzeTransactions, 'trans_num', lookup('resolved')),
       // Keys are hashed once per card, merchant and place, not once per purchase.

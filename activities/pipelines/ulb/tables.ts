@@ -41,6 +41,7 @@ export const silverUlb: DerivedTable = {
   derivation: {
     kind: 'by-key',
     inputs: [bronzeUlb],
+    cutBy: 'Time',
     lookups: resolvingLookups(bronzeUlb, KEY, sqlFile('sql/silver.resolved.sql', import.meta.url)),
   },
   checks: [

@@ -2,6 +2,9 @@ import { outputProbe } from '../../../activities/hosts/probes.ts';
 import { type Cli, ownProcess } from './own-process.ts';
 import type { LocalService } from './service.ts';
 
+/** `down` stops the servers too, so nobody is kept waiting for a step that the next `up` does again. */
+const MOST_DRAIN_SECONDS = 3;
+
 export const worker = (cli: Cli): LocalService => ({
   name: 'worker',
   after: ['temporal'],
@@ -9,8 +12,11 @@ export const worker = (cli: Cli): LocalService => ({
     async launch({ tool, endpoints }) {
       // Installed here, progress and a missing prerequisite reach the user rather than the worker's log.
       await Promise.all([tool('httpfsExtension'), tool('lightgbmLibrary')]);
+      const own = ownProcess(cli, ['worker'], settings, endpoints);
+      const drainSeconds = Math.min(settings.drainSeconds, MOST_DRAIN_SECONDS);
       return {
-        ...ownProcess(cli, ['worker'], settings, endpoints),
+        ...own,
+        env: { ...own.env, FRAUDLAKE_DRAIN_SECONDS: String(drainSeconds) },
         ready: outputProbe('worker ready'),
         readyTimeoutMs: 120_000,
         stopGraceMs: 10_000,

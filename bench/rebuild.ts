@@ -1,0 +1,71 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import type { Fraudlake } from 'fraudlake';
+import type { Inputs } from './inputs.ts';
+import { withStack } from './ours.ts';
+import { secondsOf, until } from './programs.ts';
+
+/** Such a worker also has one slot for heavy work, so it runs one query of a rebuild at a time. */
+const ONE_THREAD = { FRAUDLAKE_THREADS: '1', FRAUDLAKE_STREAMS: 'false' };
+
+async function withVariables<Result>(
+  variables: NodeJS.ProcessEnv,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  const before = process.env;
+  process.env = { ...before, ...variables };
+  try {
+    return await work();
+  } finally {
+    process.env = before;
+  }
+}
+
+async function withSecondWorker<Result>(home: string, work: () => Promise<Result>): Promise<Result> {
+  const worker = spawn(process.execPath, ['dist/client/cli/bin.cjs', '--home', home, 'worker'], {
+    env: process.env,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  const ended = once(worker, 'exit');
+  let log = '';
+  worker.stderr.on('data', (text: Buffer) => (log += text.toString()));
+  try {
+    await until(() => {
+      assert.equal(worker.exitCode, null, log);
+      return log.includes('worker ready');
+    }, 'the second worker is ready');
+    return await work();
+  } finally {
+    worker.kill();
+    await ended;
+  }
+}
+
+/** The first rebuild only warms the workers up. */
+async function secondsOfRebuild(
+  client: Fraudlake,
+  inputs: Inputs,
+  shards: number | undefined,
+): Promise<number> {
+  const rebuild = async (): Promise<void> => {
+    const [silver] = (await client.refresh({ full: true })).tables;
+    assert.deepEqual([silver?.rowsWritten, silver?.shards], [inputs.wholeRows, shards]);
+  };
+  await rebuild();
+  return secondsOf(rebuild);
+}
+
+/** Seconds for `refresh --full` on two one-thread workers, and on one. It runs a stack of its own in `folder`. */
+export function measureRebuild(folder: string, inputs: Inputs): Promise<[number, number]> {
+  return withVariables(ONE_THREAD, () =>
+    withStack(folder, async (client) => {
+      await client.load(inputs.whole);
+      // One comes first, since Temporal may go on listing a worker that has stopped.
+      const one = await secondsOfRebuild(client, inputs, undefined);
+      const two = await withSecondWorker(join(folder, 'home'), () => secondsOfRebuild(client, inputs, 2));
+      return [two, one];
+    }),
+  );
+}
