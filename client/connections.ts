@@ -4,7 +4,7 @@ import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
 import type { ModelTools } from '../activities/models/served-model.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
-import { type Endpoints, resolveEndpoints, resolveLake } from '../infra/endpoints.ts';
+import { type Endpoints, resolveEndpoints, resolveLake, resolveTemporal } from '../infra/endpoints.ts';
 import { modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectClient } from '../infra/temporal/connection.ts';
@@ -26,7 +26,7 @@ export class Connections {
   temporal(): Promise<Client> {
     return this.once(
       'temporal',
-      () => connectClient(this.endpoints.temporal),
+      () => connectClient(resolveTemporal(this.settings)),
       (client) => client.connection.close(),
     );
   }

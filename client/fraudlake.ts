@@ -27,6 +27,7 @@ import { Schedules } from './schedules.ts';
 import { score, type ScoreOptions, type ScoreReport } from './score.ts';
 import { Scoring } from './scoring.ts';
 import { type Preview, previewOf, type Row, rowsOfRelation, withQuery } from './sql.ts';
+import { Stack } from './stack.ts';
 import { startRun } from './start-run.ts';
 import { readStatus, type Status } from './status.ts';
 import { Streams } from './streams.ts';
@@ -49,6 +50,7 @@ export class Fraudlake {
   readonly quarantine: Quarantine;
   readonly schedules: Schedules;
   readonly scoring: Scoring;
+  readonly stack: Stack;
   readonly streams: Streams;
   private readonly connections: Connections;
 
@@ -58,6 +60,7 @@ export class Fraudlake {
     this.quarantine = new Quarantine(this.connections);
     this.schedules = new Schedules(this.connections);
     this.scoring = new Scoring(this.connections);
+    this.stack = new Stack(this.connections);
     this.streams = new Streams(this.connections);
   }
 

@@ -20,6 +20,7 @@ export type {
   RunStatus,
   StepStatus,
 } from '../workflows/contracts.ts';
+export type { StackDownResult, StackUpResult } from '../workflows/stack-contracts.ts';
 export type { Alert, AlertOptions } from './alerts.ts';
 export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
 export type { WatchLoadOptions } from './load.ts';
@@ -31,6 +32,8 @@ export type { Schedules } from './schedules.ts';
 export type { ScoreOptions, ScoreReport } from './score.ts';
 export type { Scoring, ServingModel } from './scoring.ts';
 export type { Preview, Row } from './sql.ts';
+export type { Stack } from './stack.ts';
+export type { StackEntryStatus, StackStatus } from './stack-status.ts';
 export type { Status } from './status.ts';
 export type { StreamReport, Streams } from './streams.ts';
 export type { SettingValues };

@@ -1,17 +1,8 @@
-import { type Client, WorkflowNotFoundError, type WorkflowHandle } from '@temporalio/client';
+import { WorkflowNotFoundError, type WorkflowHandle } from '@temporalio/client';
 import { FraudlakeError, RefusalError } from '../activities/errors.ts';
 import { PIPELINES, pipelineNamed } from '../activities/pipelines/index.ts';
 import { workflowLink } from '../infra/temporal/connection.ts';
-import {
-  FORWARD_ALERTS_ID,
-  PIPELINE_QUEUE,
-  RESTARTED_SIGNAL,
-  STATUS_QUERY,
-  STREAM_SIGNALS,
-  streamId,
-  type StreamInput,
-  type StreamStatus,
-} from '../workflows/contracts.ts';
+import { STATUS_QUERY, STREAM_SIGNALS, streamId, type StreamStatus } from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
 
 const QUERY_DEADLINE_MS = 8_000;
@@ -21,29 +12,12 @@ export interface StreamReport extends StreamStatus {
   link?: string;
 }
 
-/** Starts each pipeline's stream, and the forwarding of alerts, unless it runs already, so a pause outlasts `down` and `up`. */
-export async function startStreams(client: Client): Promise<void> {
-  for (const { name: pipeline } of PIPELINES) {
-    await client.workflow.start('stream', {
-      workflowId: streamId(pipeline),
-      workflowIdConflictPolicy: 'USE_EXISTING',
-      taskQueue: PIPELINE_QUEUE,
-      staticSummary: `Take the topic of ${pipeline} into bronze`,
-      args: [{ pipeline } satisfies StreamInput],
-    });
-  }
-  await client.workflow.signalWithStart('forwardAlerts', {
-    workflowId: FORWARD_ALERTS_ID,
-    taskQueue: PIPELINE_QUEUE,
-    staticSummary: 'Send the topics of alerts to the webhook',
-    signal: RESTARTED_SIGNAL,
-  });
-}
+class NotRunningError extends RefusalError {}
 
 export class Streams {
   constructor(private readonly connections: Connections) {}
 
-  /** None where there is no Kafka. */
+  /** Those that have been started. */
   async list(): Promise<StreamReport[]> {
     const { kafka, temporal } = this.connections.endpoints;
     if (!kafka) return [];
@@ -57,7 +31,11 @@ export class Streams {
         link: workflowLink(temporal, streamId(pipeline)),
       };
     };
-    return Promise.all(PIPELINES.map(({ name }) => ask(name)));
+    const orNone = (error: unknown): [] => {
+      if (error instanceof NotRunningError) return [];
+      throw error;
+    };
+    return (await Promise.all(PIPELINES.map(({ name }) => ask(name).catch(orNone)))).flat();
   }
 
   pause({ pipeline }: { pipeline?: string } = {}): Promise<void> {
@@ -75,7 +53,7 @@ export class Streams {
   ): Promise<Result> {
     const { name } = pipelineNamed(pipeline);
     const handle = (await this.connections.temporal()).workflow.getHandle(streamId(name));
-    const notRunning = new RefusalError(
+    const notRunning = new NotRunningError(
       `The stream of ${name} is not running. \`fraudlake up\` starts it where there is a Kafka.`,
     );
     try {

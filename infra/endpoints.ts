@@ -58,6 +58,13 @@ export function resolveLake(settings: Settings): Pick<Endpoints, 'lake' | 's3'> 
   throw notSetUp(settings, { FRAUDLAKE_LAKE: s3 });
 }
 
+/** The same for an agent, and for whoever directs one. */
+export function resolveTemporal(settings: Settings): TemporalSettings {
+  const { temporal } = knownEndpoints(settings);
+  if (temporal) return temporal;
+  throw notSetUp(settings, { TEMPORAL_ADDRESS: temporal });
+}
+
 /** The variables that lead another process, ours or not, to the same servers. */
 export function endpointVariables({
   temporal,

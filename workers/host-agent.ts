@@ -1,26 +1,39 @@
 import { NativeConnection, Worker } from '@temporalio/worker';
-import { createHostActivities, type HostActivities } from '../activities/adapters/host.ts';
+import { createHostActivities } from '../activities/adapters/host.ts';
+import type { Agent } from '../activities/hosts/agent.ts';
 import { connectionOptions, type TemporalSettings } from '../infra/temporal/connection.ts';
 import { hostQueue } from '../workflows/contracts.ts';
-import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
+import { PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
 
-/** Serves one host's task queue while `work` runs. */
+/** Each poll of a host that has been cut off can swallow a task until that times out, so there are few. */
+const POLLS = 2;
+
+/** While `work` runs, serves a host's task queue, and the start-up workflows of `workflowQueue`. */
 export async function withHostAgent<Result>(
   temporal: TemporalSettings,
-  host: { name: string } & HostActivities,
+  { host, agent, workflowQueue }: { host: string; agent: Agent; workflowQueue: string },
   work: () => Promise<Result>,
 ): Promise<Result> {
-  installRuntime();
   const connection = await NativeConnection.connect(connectionOptions(temporal));
+  const common = { connection, namespace: temporal.namespace, identity: `${process.pid}@${host}` };
   try {
-    const agent = await Worker.create({
-      connection,
-      namespace: temporal.namespace,
-      taskQueue: hostQueue(host.name),
-      activities: createHostActivities(host),
+    const workflows = await Worker.create({
+      ...common,
+      taskQueue: workflowQueue,
+      workflowBundle: WORKFLOW_BUNDLE,
+      maxCachedWorkflows: 10,
+      maxConcurrentWorkflowTaskPolls: POLLS,
+      // How long a run waits for an agent that has died before another takes over.
+      stickyQueueScheduleToStartTimeout: '2 seconds',
+    });
+    const activities = await Worker.create({
+      ...common,
+      taskQueue: hostQueue(host),
+      activities: createHostActivities(agent),
+      maxConcurrentActivityTaskPolls: POLLS,
       ...PROMPT_HEARTBEATS,
     });
-    return await agent.runUntil(work);
+    return await workflows.runUntil(() => activities.runUntil(work));
   } finally {
     await connection.close();
   }

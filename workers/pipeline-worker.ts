@@ -1,12 +1,10 @@
 import { hostname } from 'node:os';
-import { fileURLToPath } from 'node:url';
 import { NativeConnection, Worker } from '@temporalio/worker';
 import { pino } from 'pino';
 import { createActivities } from '../activities/adapters/index.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
-import { PIPELINES } from '../activities/pipelines/index.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
 import { resolveEndpoints } from '../infra/endpoints.ts';
 import { heavySlotsOf, modelTools, openEngine } from '../infra/resources.ts';
@@ -18,15 +16,11 @@ import { openAlerts } from './alerts.ts';
 import { runUntilDrained } from './drain.ts';
 import { createHeavyWorker } from './heavy-worker.ts';
 import { createLiveWorker } from './live-worker.ts';
-import { installRuntime, PROMPT_HEARTBEATS } from './runtime.ts';
-
-const WORKFLOW_BUNDLE = fileURLToPath(new URL('../workflow-bundle.js', import.meta.url));
+import { installRuntime, PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
 
 const STEPS_AT_ONCE = 8;
-/** Each pipeline's reader and scorer, and the forwarder of alerts, hold a slot for good. */
-const ENDLESS_ACTIVITIES = 2 * PIPELINES.length + 1;
-/** For notices and the watch on tables. DuckDB's sessions have a limit of their own. */
-const SPARE_SLOTS = 3;
+/** For the forwarder of alerts, notices and the watch on tables. DuckDB's sessions have a limit of their own. */
+const SPARE_SLOTS = 4;
 
 /** Runs every pipeline's workflows and activities until `stopped` resolves. Logs are JSON lines on stderr. */
 export async function runPipelineWorker(settings: Settings, stopped: Promise<void>): Promise<void> {
@@ -86,8 +80,8 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
     const worker = await Worker.create({
       ...shared,
       taskQueue: PIPELINE_QUEUE,
-      workflowBundle: { codePath: WORKFLOW_BUNDLE },
-      maxConcurrentActivityTaskExecutions: STEPS_AT_ONCE + ENDLESS_ACTIVITIES + SPARE_SLOTS,
+      workflowBundle: WORKFLOW_BUNDLE,
+      maxConcurrentActivityTaskExecutions: STEPS_AT_ONCE + SPARE_SLOTS,
       maxCachedWorkflows: 50,
       // How long a run waits for a worker that has died before another takes over.
       stickyQueueScheduleToStartTimeout: '3 seconds',

@@ -30,7 +30,7 @@ async function announce(news: Omit<Notice, 'time' | 'run'>, subject?: string): P
   );
 }
 
-const causeOf = (error: Error): string =>
+export const causeOf = (error: Error): string =>
   error.cause instanceof Error ? causeOf(error.cause) : error.message;
 
 /** FNV-1a, as workflows have no `crypto`. */

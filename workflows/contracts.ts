@@ -31,7 +31,6 @@ export const manualRunId = (kind: RunKind, subject: string, unique: string): str
 
 /** Every run has an end, or a stuck one would silence its schedule. */
 export const RUN_TIMEOUT = {
-  startHost: '1 hour',
   load: '12 hours',
   refresh: '6 hours',
   retrain: '6 hours',
@@ -57,17 +56,6 @@ export interface RunStatus {
 export interface Summarised {
   summary: string;
 }
-
-export interface StartHostInput {
-  host: string;
-  /** The services that this host runs itself. */
-  services: string[];
-  /** Whether there is a Kafka, its own or another. */
-  streams?: boolean;
-}
-
-/** Once this step of `startHost` is done, loads can begin, though MLflow may still be starting. */
-export const LAKE_READY_STEP = 'prepare lake';
 
 export interface LoadInput {
   pipeline: string;

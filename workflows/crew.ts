@@ -1,4 +1,4 @@
-import { ActivityFailure, CancellationScope, sleep, TimeoutFailure } from '@temporalio/workflow';
+import { ActivityFailure, CancellationScope, sleep } from '@temporalio/workflow';
 import { endless, rollCallOf } from './policies.ts';
 
 /** The workers that share the streams, as found by one roll call. */
@@ -10,10 +10,6 @@ export interface Crew {
 }
 
 const NOBODY_PAUSE_MS = 1_000;
-
-/** Whether an activity on a worker's own queue failed because that worker does not poll. */
-export const isAbsence = (error: unknown): boolean =>
-  error instanceof ActivityFailure && error.cause instanceof TimeoutFailure;
 
 /** Temporal lists a worker for minutes after its death, so each is asked. `absent` has just been missed. */
 export async function callTheRoll(absent?: string): Promise<Crew> {

@@ -1,7 +1,12 @@
-import { ActivityCancellationType, type ActivityOptions, proxyActivities } from '@temporalio/workflow';
-import type { HostActivities } from '../activities/adapters/host.ts';
+import {
+  ActivityCancellationType,
+  ActivityFailure,
+  type ActivityOptions,
+  proxyActivities,
+  TimeoutFailure,
+} from '@temporalio/workflow';
 import type { Activities } from '../activities/adapters/index.ts';
-import { hostQueue, workerQueue } from './contracts.ts';
+import { workerQueue } from './contracts.ts';
 import { HEAVY_QUEUE, type HeavyWork, PRIORITY } from './queues.ts';
 
 const watched = {
@@ -80,13 +85,6 @@ export const persistent = (summary: string): Activities =>
     retry: { initialInterval: '1 second', maximumInterval: '2 minutes' },
   });
 
-/** For work on one host. A first start includes the download of the service. */
-export const onHost = (host: string, summary: string): HostActivities =>
-  proxyActivities<HostActivities>({
-    ...watched,
-    summary,
-    taskQueue: hostQueue(host),
-    scheduleToStartTimeout: '30 seconds',
-    startToCloseTimeout: '45 minutes',
-    retry: { maximumAttempts: 2 },
-  });
+/** Whether nobody took the activity, or whoever did fell silent. */
+export const isUnanswered = (error: unknown): boolean =>
+  error instanceof ActivityFailure && error.cause instanceof TimeoutFailure;

@@ -18,8 +18,8 @@ import {
   type StreamProgress,
   type StreamStatus,
 } from './contracts.ts';
-import { callTheRoll, type Crew, isAbsence } from './crew.ts';
-import { brief, endlessOn } from './policies.ts';
+import { callTheRoll, type Crew } from './crew.ts';
+import { brief, endlessOn, isUnanswered } from './policies.ts';
 import { StreamReports } from './stream-reports.ts';
 
 const historyIsLong = (): boolean => workflowInfo().continueAsNewSuggested;
@@ -42,7 +42,7 @@ async function flowUntil(pipeline: string, crew: Crew, shouldStop: () => boolean
   let absent: string | undefined;
   const on = <Result>(worker: string, work: () => Promise<Result>): Promise<Result | undefined> =>
     scope.run(work).catch((error: unknown) => {
-      if (!isAbsence(error)) throw error;
+      if (!isUnanswered(error)) throw error;
       absent ??= worker;
       return undefined;
     });

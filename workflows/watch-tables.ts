@@ -9,7 +9,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import { announceStaleTables } from './announce.ts';
-import { RESTARTED_SIGNAL, WATCH_TABLES_ID, type WatchTablesInput } from './contracts.ts';
+import { PIPELINE_QUEUE, RESTARTED_SIGNAL, WATCH_TABLES_ID, type WatchTablesInput } from './contracts.ts';
 import { bestEffort } from './policies.ts';
 import { pauseUntilRestart } from './restarts.ts';
 import { isAlreadyStarted } from './steps.ts';
@@ -42,6 +42,7 @@ export async function watchTables({ announced = [] }: WatchTablesInput = {}): Pr
 export async function ensureTablesAreWatched(): Promise<void> {
   await startChild(watchTables, {
     workflowId: WATCH_TABLES_ID,
+    taskQueue: PIPELINE_QUEUE,
     parentClosePolicy: ParentClosePolicy.ABANDON,
     cancellationType: ChildWorkflowCancellationType.ABANDON,
     staticSummary: 'Announce tables that fall behind their input',

@@ -1,20 +1,43 @@
+import { Context } from '@temporalio/activity';
+import { messageOf, RefusalError, ServerDownError } from '../errors.ts';
+import type { Agent, HostReport, RunIds } from '../hosts/agent.ts';
 import { activity } from './activity.ts';
 
+/** They carry names, never commands. */
 export interface HostActivities {
-  /** Returns once the service is ready. Starting a running service changes nothing. */
-  startService: (name: string) => Promise<void>;
-  reconcileSchedules: () => Promise<void>;
-  startStreams: () => Promise<void>;
+  reportHost: () => Promise<HostReport>;
+  /** False if it was running, or done, before this run. */
+  startEntry: (name: string) => Promise<boolean>;
+  /** Stops the entry if this run started it. Says whether that ended anything. */
+  undoEntry: (name: string) => Promise<boolean>;
+  stopEntry: (name: string) => Promise<boolean>;
 }
 
+function thisRun(): RunIds {
+  const { workflowId, runId } = Context.current().info.workflowExecution!;
+  return { workflowId, runId };
+}
+
+/**
+ * An attempt that is cancelled or cut off only stops waiting: the work goes on, for the next attempt to find.
+ * So retries are for a host or a server that was away, and any other failure is final.
+ */
+const awaiting = (work: (name: string) => Promise<boolean>): ((name: string) => Promise<boolean>) =>
+  activity(async (name: string, { onProgress }) => {
+    onProgress(`waiting for ${name}`);
+    try {
+      return await Promise.race([work(name), Context.current().cancelled]);
+    } catch (cause) {
+      throw cause instanceof ServerDownError ? cause : new RefusalError(messageOf(cause), { cause });
+    }
+  });
+
 /** The activities that must run on one particular host, because its processes or its settings are meant. */
-export function createHostActivities(host: HostActivities): HostActivities {
+export function createHostActivities(agent: Agent): HostActivities {
   return {
-    startService: activity((name: string, { onProgress }) => {
-      onProgress(`waiting for ${name} to answer`);
-      return host.startService(name);
-    }),
-    reconcileSchedules: activity(() => host.reconcileSchedules()),
-    startStreams: activity(() => host.startStreams()),
+    reportHost: () => Promise.resolve(agent.report()),
+    startEntry: awaiting((name) => agent.start(name, thisRun())),
+    undoEntry: awaiting((name) => agent.stop(name, thisRun())),
+    stopEntry: awaiting((name) => agent.stop(name)),
   };
 }

@@ -28,6 +28,12 @@ export function lastLines(text: string, count = 12): string {
     .join('\n');
 }
 
+/** The end of what was written from `offset` on, as the last part of an error's message. */
+export function evidenceIn(path: string, offset: number): string {
+  const lines = lastLines(readLog(path, offset));
+  return lines ? `The end of ${path}:\n${lines}` : 'It printed nothing.';
+}
+
 /** Copies and truncates a large log, since its writer keeps the file open. */
 export function rotateLog(path: string): void {
   if (logSize(path) < MAX_LOG_BYTES) return;

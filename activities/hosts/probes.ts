@@ -1,5 +1,7 @@
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { sendSignal } from './processes.ts';
 
 export interface ProbeContext {
   /** What this process has printed, without the output of earlier ones. */
@@ -15,6 +17,10 @@ export function tcpProbe(host: string, port: number): Probe {
     const socket = connect({ host, port });
     try {
       await once(socket, 'connect', { signal });
+    } catch (cause) {
+      // For a name with several addresses, Node's error has no message.
+      const { code = 'no answer' } = cause as NodeJS.ErrnoException;
+      throw new Error(`port ${port} of ${host} takes no connection (${code})`, { cause });
     } finally {
       socket.destroy();
     }
@@ -28,6 +34,18 @@ export function httpProbe(url: string): Probe {
     });
     await response.arrayBuffer();
     if (!response.ok) throw new Error(`${url} answers ${response.status}`);
+  };
+}
+
+export function commandProbe(command: string, place: { cwd: string; env: NodeJS.ProcessEnv }): Probe {
+  return async ({ signal }) => {
+    const shell = spawn('/bin/sh', ['-c', command], { ...place, detached: true, stdio: 'ignore' });
+    try {
+      const [code, killer] = (await once(shell, 'exit', { signal })) as [number | null, string | null];
+      if (code !== 0) throw new Error(`it ends with ${code === null ? String(killer) : `code ${code}`}`);
+    } finally {
+      if (shell.pid !== undefined) sendSignal(-shell.pid, 'SIGKILL');
+    }
   };
 }
 

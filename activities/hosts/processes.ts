@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Pids are reused, so a pid that was written down counts only together with its start time. */
@@ -8,16 +8,21 @@ export interface ProcessIdentity {
   started: string;
 }
 
-function startTimeFromProc(pid: number): string | undefined {
+/** Fields 5 and 22 of proc_pid_stat(5), of a process that has not ended. */
+function statOf(pid: number | string): { group: number; ticks: string } | undefined {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
-    // Fields 3 and 22 of proc_pid_stat(5). The name before them may hold spaces and brackets.
+    // The name before them may hold spaces and brackets.
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    const boot = readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').slice(0, 8);
-    return fields[0] === 'Z' ? undefined : `${boot}.${fields[19]!}`;
+    return fields[0] === 'Z' ? undefined : { group: Number(fields[2]), ticks: fields[19]! };
   } catch {
     return undefined;
   }
+}
+
+function startTimeFromProc(pid: number): string | undefined {
+  const stat = statOf(pid);
+  return stat && `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').slice(0, 8)}.${stat.ticks}`;
 }
 
 function startTimeFromPs(pid: number): string | undefined {
@@ -66,4 +71,29 @@ export async function endGroup(leader: ProcessIdentity, graceMs: number): Promis
   await waitForEnd(leader, graceMs);
   sendSignal(-leader.pid, 'SIGKILL');
   await waitForEnd(leader, 5_000);
+}
+
+function hasMembers(group: number): boolean {
+  try {
+    process.kill(-group, 0);
+  } catch {
+    return false;
+  }
+  // Linux also answers for zombies, which stay for good in a container with no init.
+  return (
+    process.platform !== 'linux' ||
+    readdirSync('/proc').some((pid) => /^\d+$/.test(pid) && statOf(pid)?.group === group)
+  );
+}
+
+/** Like `endGroup`, but every member has the grace: a shell that leads a group ends long before its server does. */
+export async function drainGroup(group: number, graceMs: number): Promise<void> {
+  for (const [signal, waitMs] of [
+    ['SIGTERM', graceMs],
+    ['SIGKILL', 5_000],
+  ] as const) {
+    const deadline = performance.now() + waitMs;
+    if (hasMembers(group)) sendSignal(-group, signal);
+    while (hasMembers(group) && performance.now() < deadline) await sleep(50);
+  }
 }

@@ -1,15 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { FraudlakeError, messageOf } from '../errors.ts';
-import { lastLines, logSize, readLog } from './log-file.ts';
+import { evidenceIn, logSize, readLog } from './log-file.ts';
 import type { Probe } from './probes.ts';
 import { endGroup, identify, type ProcessIdentity, sendSignal } from './processes.ts';
-
-/** Tight at first, when quick servers get ready; then easier on a slow one that needs the processor. */
-const pollDelayMs = (attempt: number): number => (attempt < 100 ? 25 : 100);
-const PROBE_TIMEOUT_MS = 5_000;
+import { whyNeverReady } from './readiness.ts';
+import type { Life, Supervised } from './supervisor.ts';
 
 export interface ServiceSpec {
   name: string;
@@ -30,10 +27,8 @@ export interface ServiceSpec {
 export class ServiceStartError extends FraudlakeError {}
 
 /** One life of a service. It has a process group of its own, so that its children end with it. */
-export class ServiceProcess {
-  /** How it ended, in words: "exited with code 3". */
+export class ServiceProcess implements Life {
   readonly ended: Promise<string>;
-  /** Absent if it ended at once. */
   readonly identity?: ProcessIdentity;
   private ending?: string;
 
@@ -64,55 +59,22 @@ export class ServiceProcess {
     );
   }
 
-  static spawn(spec: ServiceSpec): ServiceProcess {
-    return new ServiceProcess(spec, logSize(spec.log));
+  static supervised(spec: ServiceSpec): Supervised {
+    return { name: spec.name, log: spec.log, begin: () => new ServiceProcess(spec, logSize(spec.log)) };
   }
 
   async untilReady(signal: AbortSignal): Promise<void> {
-    const deadline = performance.now() + this.spec.readyTimeoutMs;
-    for (let attempt = 0; ; attempt++) {
-      const obstacle = await this.probe(signal);
-      signal.throwIfAborted();
-      if (this.ending) throw this.failure(`${this.ending} before it was ready`);
-      if (obstacle === undefined) return;
-      if (performance.now() > deadline) {
-        throw this.failure(`was not ready after ${this.spec.readyTimeoutMs / 1000} s: ${obstacle}`);
-      }
-      await sleep(pollDelayMs(attempt));
-    }
+    const { name, command, log, ready, readyTimeoutMs } = this.spec;
+    const check = { probe: ready, output: () => readLog(log, this.logOffset) };
+    const why = await whyNeverReady(check, readyTimeoutMs, () => this.ending, signal);
+    if (why === undefined) return;
+    throw new ServiceStartError(
+      `${name} ${why}. Its program is ${command}. ${evidenceIn(log, this.logOffset)}`,
+    );
   }
 
   async stop(): Promise<void> {
     if (this.identity) await endGroup(this.identity, this.spec.stopGraceMs);
     await this.ended;
-  }
-
-  /** Why it is not ready, if it is not. A probe that hangs is given up on. */
-  private async probe(stopping: AbortSignal): Promise<string | undefined> {
-    const attempt = new AbortController();
-    const { signal } = attempt;
-    try {
-      stopping.throwIfAborted();
-      return await Promise.race([
-        Promise.resolve(this.spec.ready({ output: () => this.output(), signal })).then(() => undefined),
-        sleep(PROBE_TIMEOUT_MS, 'its probe got no answer', { signal }),
-        once(stopping, 'abort', { signal }).then(() => 'it is being stopped'),
-      ]);
-    } catch (error) {
-      return messageOf(error);
-    } finally {
-      attempt.abort();
-    }
-  }
-
-  private output(): string {
-    return readLog(this.spec.log, this.logOffset);
-  }
-
-  private failure(what: string): ServiceStartError {
-    const { name, command, log } = this.spec;
-    const lines = lastLines(this.output());
-    const evidence = lines ? `The end of ${log}:\n${lines}` : 'It printed nothing.';
-    return new ServiceStartError(`${name} ${what}. Its program is ${command}. ${evidence}`);
   }
 }

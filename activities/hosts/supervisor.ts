@@ -2,13 +2,28 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../errors.ts';
 import { rotateLog } from './log-file.ts';
 import type { ProcessIdentity } from './processes.ts';
-import { ServiceProcess, type ServiceSpec } from './service-process.ts';
 
 const FIRST_DELAY_MS = 250;
 const LONGEST_DELAY_MS = 30_000;
 /** A service that lived this long was healthy, so its backoff starts afresh. */
 const HEALTHY_MS = 60_000;
 const ROTATE_EVERY_MS = 60_000;
+
+/** One life of a service, from its start to its end. */
+export interface Life {
+  /** How it ended, in words: "exited with code 3". */
+  readonly ended: Promise<string>;
+  /** Absent if there is no process to point at. */
+  readonly identity?: ProcessIdentity;
+  untilReady: (signal: AbortSignal) => Promise<void>;
+  stop: () => Promise<void>;
+}
+
+export interface Supervised {
+  name: string;
+  log: string;
+  begin: () => Life;
+}
 
 export type ServiceState = 'starting' | 'running' | 'restarting' | 'failed';
 
@@ -22,24 +37,29 @@ export interface SupervisorEvents {
   onChange?: (status: ServiceStatus) => void;
   /** Deaths and recoveries, in words. */
   onReport?: (text: string) => void;
+  /** Deaths, and restarts that failed. */
+  onTrouble?: (text: string) => void;
 }
 
 /** Keeps one service running. A first start that fails is an error; later deaths are retried for ever. */
 export class Supervisor {
   private readonly stopping = new AbortController();
-  private current?: ServiceProcess;
+  private current?: Life;
   private watching?: Promise<void>;
-  private restarts = 0;
+  /** The latest start, with the pause before it. */
+  private attempt = Promise.resolve();
+  private pause?: AbortController;
 
   constructor(
-    private readonly spec: ServiceSpec,
+    private readonly service: Supervised,
     private readonly events: SupervisorEvents = {},
+    private restarts = 0,
   ) {}
 
-  /** Resolves once the service is ready. */
-  async start(): Promise<void> {
+  /** Resolves once the service is ready. `found` is a first start that another supervisor began. */
+  async start(found?: Life): Promise<void> {
     try {
-      await this.launch('starting');
+      await (this.attempt = this.launch('starting', found));
     } catch (error) {
       this.announce('failed');
       throw error;
@@ -47,51 +67,65 @@ export class Supervisor {
     this.watching = this.watch();
   }
 
+  /** Takes over a service that has been ready before. It may be amid a restart, or have ended since. */
+  adopt(found: Life, isReady: boolean): void {
+    if (isReady) this.current = found;
+    else this.attempt = this.launch('restarting', found);
+    this.watching = this.watch();
+  }
+
+  /** Resolves at once if the service runs. Else it has the outcome of the next start, which it brings forward. */
+  untilRunning(): Promise<void> {
+    this.pause?.abort();
+    return this.attempt;
+  }
+
   async stop(): Promise<void> {
     this.stopping.abort();
+    this.pause?.abort();
     await this.current?.stop();
     await this.watching;
   }
 
-  private async launch(state: ServiceState): Promise<void> {
+  private async launch(state: ServiceState, found?: Life): Promise<void> {
     this.stopping.signal.throwIfAborted();
-    const process = (this.current = ServiceProcess.spawn(this.spec));
+    const life = (this.current = found ?? this.service.begin());
     try {
       this.announce(state);
-      await process.untilReady(this.stopping.signal);
+      await life.untilReady(this.stopping.signal);
       this.announce('running');
     } catch (error) {
-      await process.stop();
+      // Why it did not start matters more than why it did not stop.
+      await life.stop().catch(() => undefined);
       this.current = undefined;
       throw error;
     }
   }
 
+  private async relaunch(trouble: string, delayMs: number): Promise<void> {
+    this.pause = new AbortController();
+    this.events.onTrouble?.(trouble);
+    this.events.onReport?.(`${trouble} Restarting it in ${delayMs / 1000} s.`);
+    this.announce('restarting');
+    await sleep(delayMs, undefined, { signal: this.pause.signal }).catch(() => undefined);
+    this.restarts += 1;
+    await this.launch('restarting');
+    this.events.onReport?.(`${this.service.name} is running again.`);
+  }
+
   private async watch(): Promise<void> {
-    const { name, log } = this.spec;
-    const { signal } = this.stopping;
+    const { name, log } = this.service;
     const rotation = setInterval(rotateLog, ROTATE_EVERY_MS, log).unref();
-    let delayMs = FIRST_DELAY_MS;
-    let trouble = '';
-    for (;;) {
-      if (this.current) {
+    for (let delayMs = FIRST_DELAY_MS; ; delayMs = Math.min(delayMs * 2, LONGEST_DELAY_MS)) {
+      let trouble = await this.attempt.then(() => undefined, messageOf);
+      if (trouble === undefined) {
         const since = performance.now();
-        trouble = `${name} ${await this.current.ended}; see ${log}.`;
+        trouble = `${name} ${await this.current!.ended}; see ${log}.`;
         this.current = undefined;
         if (performance.now() - since > HEALTHY_MS) delayMs = FIRST_DELAY_MS;
       }
-      if (signal.aborted) break;
-      try {
-        this.events.onReport?.(`${trouble} Restarting it in ${delayMs / 1000} s.`);
-        this.announce('restarting');
-        await sleep(delayMs, undefined, { signal });
-        this.restarts += 1;
-        await this.launch('restarting');
-        this.events.onReport?.(`${name} is running again.`);
-      } catch (error) {
-        trouble = messageOf(error);
-      }
-      delayMs = Math.min(delayMs * 2, LONGEST_DELAY_MS);
+      if (this.stopping.signal.aborted) break;
+      this.attempt = this.relaunch(trouble, delayMs);
     }
     clearInterval(rotation);
   }

@@ -15,7 +15,7 @@ interface Report {
 /** The parent's side: returns once all is ready. */
 export function startDetached(
   settings: Settings,
-  { listen, cdc }: HostOptions,
+  { listen, cdc, worker }: HostOptions,
   display: Display,
 ): Promise<void> {
   const args = [
@@ -26,6 +26,7 @@ export function startDetached(
     '--detached-child',
     ...(listen ? ['--listen', listen] : []),
     ...(cdc ? ['--cdc'] : []),
+    ...(worker === false ? ['--no-worker'] : []),
   ];
   const child = spawn(process.execPath, args, {
     detached: true,

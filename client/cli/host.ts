@@ -1,19 +1,22 @@
-import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { createHash } from 'node:crypto';
 import { FraudlakeError } from '../../activities/errors.ts';
 import { consoleService } from '../../infra/local/services/console.ts';
 import { worker } from '../../infra/local/services/worker.ts';
 import { LocalStack, type StackOptions } from '../../infra/local/stack.ts';
 import type { Settings } from '../../infra/settings.ts';
-import { LAKE_READY_STEP, type StartHostInput } from '../../workflows/contracts.ts';
+import { LAKE_READY_STEP } from '../../workflows/stack-contracts.ts';
 import type { Watcher } from '../run.ts';
 import { type Display, stepPrinter } from './follow.ts';
 import { stopRequested } from './signals.ts';
 
 export const CLI_PATH = fileURLToPath(new URL('bin.cjs', import.meta.url));
 
-export type HostOptions = Pick<StackOptions, 'listen' | 'cdc'>;
+export const OWN_CLI = { command: process.execPath, args: [CLI_PATH] };
+
+export interface HostOptions extends Pick<StackOptions, 'listen' | 'cdc'> {
+  /** False leaves the work, streams included, to the workers of other hosts. */
+  worker?: boolean;
+}
 
 export interface StartingHost {
   /** Loads and refreshes can begin. */
@@ -21,7 +24,7 @@ export interface StartingHost {
   ready: Promise<void>;
 }
 
-/** Temporal and the worker must run before a workflow can. From there on, the start-up workflow is in charge. */
+/** Temporal must run before a workflow can. From there on, the start-up workflow is in charge. */
 async function startUp(
   stack: LocalStack,
   settings: Settings,
@@ -31,55 +34,12 @@ async function startUp(
   // Every service begins to install and start at once. The workflow's steps wait for these same starts.
   const starts = new Map(stack.services.map((name) => [name, stack.start(name)]));
   for (const start of starts.values()) start.catch(() => undefined);
-
-  const [
-    { withHostAgent },
-    { Connections },
-    { startRun },
-    { wantedSchedules },
-    { reconcileSchedules },
-    { startStreams },
-  ] = await Promise.all([
-    import('../../workers/host-agent.ts'),
-    import('../connections.ts'),
-    import('../start-run.ts'),
-    import('../schedules.ts'),
-    import('../../schedules/reconcile.ts'),
-    import('../streams.ts'),
-  ]);
+  const { runSingleHost } = await import('./single-host.ts');
   await starts.get('temporal');
-  const connections = new Connections(settings);
-  try {
-    const client = await connections.temporal();
-    await starts.get('worker');
-    // Homes on one machine may share a Temporal.
-    const name = `${hostname()}-${createHash('sha256').update(settings.home).digest('hex').slice(0, 6)}`;
-    const input: StartHostInput = {
-      host: name,
-      services: stack.services.filter((each) => !['temporal', 'worker'].includes(each)),
-      streams: stack.endpoints.kafka !== undefined,
-    };
-    const agent = {
-      name,
-      startService: (service: string) => starts.get(service) ?? stack.start(service),
-      startStreams: () => startStreams(client),
-      reconcileSchedules: async () => {
-        await reconcileSchedules(client, wantedSchedules(settings));
-      },
-    };
-    await withHostAgent(stack.endpoints.temporal, agent, async () => {
-      const run = await startRun(connections, {
-        kind: 'startHost',
-        subject: name,
-        summary: `Start ${name}`,
-        input,
-      });
-      display.note(`Started ${run.link ?? run.id}`);
-      await run.result(watcher);
-    });
-  } finally {
-    await connections.close();
-  }
+  await runSingleHost(settings, stack.endpoints, starts, (run) => {
+    display.note(`Started ${run.link ?? run.id}`);
+    return run.result(watcher);
+  });
 }
 
 /**
@@ -88,14 +48,14 @@ async function startUp(
  */
 export async function withHost(
   settings: Settings,
-  { listen, cdc, display }: HostOptions & { display: Display },
+  { listen, cdc, worker: hasWorker = true, display }: HostOptions & { display: Display },
   work: (host: StartingHost) => Promise<'stay' | 'stop'>,
 ): Promise<void> {
   const stopping = stopRequested();
   const stack = await LocalStack.open(settings, {
     listen,
     cdc,
-    more: [worker, consoleService].map((service) => service({ command: process.execPath, args: [CLI_PATH] })),
+    more: [...(hasWorker ? [worker(OWN_CLI)] : []), consoleService(OWN_CLI)],
     onProgress: (text) => display.note(text),
   });
   try {

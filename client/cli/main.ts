@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { FraudlakeError, messageOf } from '../../activities/errors.ts';
+import { agent } from './commands/agent.ts';
 import { consoleCommand } from './commands/console.ts';
 import { demo } from './commands/demo.ts';
 import { down } from './commands/down.ts';
@@ -14,6 +15,7 @@ import { retrain } from './commands/retrain.ts';
 import { schedule } from './commands/schedule.ts';
 import { score } from './commands/score.ts';
 import { sql } from './commands/sql.ts';
+import { stack } from './commands/stack.ts';
 import { status } from './commands/status.ts';
 import { stream } from './commands/stream.ts';
 import { up } from './commands/up.ts';
@@ -50,6 +52,8 @@ for (const define of [
   quarantine,
   worker,
   consoleCommand,
+  agent,
+  stack,
 ]) {
   define(program, context);
 }

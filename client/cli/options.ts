@@ -9,6 +9,8 @@ export const filePipelineOption = (): Option =>
 
 export const noWaitOption = (): Option => new Option('--no-wait', 'return once the workflow has started');
 
+export const stackOption = (): Option => new Option('--stack <file>', 'the stack file').makeOptionMandatory();
+
 export const dateOrderOption = (): Option =>
   new Option(
     '--date-order <order>',

@@ -42,7 +42,7 @@ export const logOf = (home: string, service: string): string => join(home, 'logs
 export const isHome = (home: string): boolean =>
   [lockOf(home), join(home, 'logs')].every((path) => existsSync(path));
 
-function createHome(home: string): void {
+export function createHome(home: string): void {
   try {
     const isNew = mkdirSync(home, { recursive: true }) !== undefined;
     chmodSync(home, 0o700);

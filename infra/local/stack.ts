@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { FraudlakeError, messageOf, RefusalError } from '../../activities/errors.ts';
 import { PortReservations } from '../../activities/hosts/ports.ts';
+import { ServiceProcess } from '../../activities/hosts/service-process.ts';
 import { type ServiceStatus, Supervisor } from '../../activities/hosts/supervisor.ts';
 import type { Endpoints } from '../endpoints.ts';
 import type { Settings } from '../settings.ts';
@@ -109,7 +110,7 @@ export class LocalStack {
 
     const folder = join(settings.home, name);
     const supervisor = new Supervisor(
-      { cwd: folder, ...spec, name, log: logOf(settings.home, name) },
+      ServiceProcess.supervised({ cwd: folder, ...spec, name, log: logOf(settings.home, name) }),
       { onChange: (status) => this.update(name, status), onReport: onProgress },
     );
     this.supervisors.set(name, supervisor);

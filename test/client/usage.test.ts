@@ -14,6 +14,9 @@ test.each([
   [['generate', 'a.csv', '--rows', '-1']],
   [['models', 'promote', 'best']],
   [['replay', '--watch']],
+  [['stack', 'up']],
+  [['agent', '--stack', 'stack.yaml']],
+  [['up', 'a.csv', '--no-worker']],
   [['load', '.', '--watch', '--force']],
 ])('%j is wrong usage', async (args) => {
   expect(await run(args)).toMatchObject({ code: 2, stdout: '' });
@@ -22,7 +25,7 @@ test.each([
 test('help names every command', async () => {
   const commands = (await succeed('--help')).match(/(?<=^ {2})[a-z]+/gm);
   expect(commands.join(' ')).toBe(
-    'up demo down status env generate load refresh retrain sql score replay models schedule stream quarantine worker console help',
+    'up demo down status env generate load refresh retrain sql score replay models schedule stream quarantine worker console agent stack help',
   );
 });
 

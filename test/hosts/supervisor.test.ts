@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { rotateLog } from '../../activities/hosts/log-file.ts';
 import { outputProbe } from '../../activities/hosts/probes.ts';
 import { endGroup, identify } from '../../activities/hosts/processes.ts';
+import { ServiceProcess } from '../../activities/hosts/service-process.ts';
 import { Supervisor } from '../../activities/hosts/supervisor.ts';
 import { scratchFolder } from '../support/fixtures.ts';
 
@@ -15,7 +16,7 @@ function supervise(script, overrides = {}) {
   const statuses = [];
   const reports = [];
   const supervisor = new Supervisor(
-    {
+    ServiceProcess.supervised({
       name: 'sample',
       command: '/bin/sh',
       args: ['-c', script],
@@ -26,7 +27,7 @@ function supervise(script, overrides = {}) {
       readyTimeoutMs: 20_000,
       stopGraceMs: 200,
       ...overrides,
-    },
+    }),
     { onChange: (status) => statuses.push(status), onReport: (text) => reports.push(text) },
   );
   onTestFinished(() => supervisor.stop());

@@ -38,7 +38,7 @@ export async function startTwoBrokers() {
       `--config=${properties}`,
     ];
     await promisify(execFile)(command, [...java, ...format]);
-    const broker = ServiceProcess.spawn({
+    const broker = ServiceProcess.supervised({
       name: 'kafka',
       command,
       args: [...java, 'kafka.Kafka', properties],
@@ -47,7 +47,7 @@ export async function startTwoBrokers() {
       ready: outputProbe('Kafka Server started'),
       readyTimeoutMs: 180_000,
       stopGraceMs: 0,
-    });
+    }).begin();
     atEnd(() => broker.stop());
     await broker.untilReady(new AbortController().signal);
     return { address: listener, kill: () => process.kill(broker.identity.pid, 'SIGKILL') };

@@ -1,8 +1,7 @@
 import { endpointVariables, resolveEndpoints } from '../../../infra/endpoints.ts';
+import { shellWord } from '../../../infra/shell-word.ts';
 import type { CommandDefinition } from '../context.ts';
 import { jsonOption, type ReportFlags } from '../options.ts';
-
-const shellWord = (text: string): string => `'${text.replaceAll("'", String.raw`'\''`)}'`;
 
 export const env: CommandDefinition = (program, context) =>
   void program

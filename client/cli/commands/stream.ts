@@ -5,7 +5,7 @@ import { jsonOption, pipelineOption, type ReportFlags } from '../options.ts';
 import { table } from '../table.ts';
 
 export function streamTable(streams: readonly StreamReport[]): string {
-  if (streams.length === 0) return 'Streams are off: there is no Kafka.';
+  if (streams.length === 0) return 'No stream is running. `fraudlake up` starts them where there is a Kafka.';
   return table(
     ['stream', 'state', 'workers', 'not in the lake', 'scoring', 'model', 'not scored', 'problem'],
     streams.map(({ pipeline, state, workers, lag, problem, scorer }) => [

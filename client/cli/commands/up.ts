@@ -1,4 +1,4 @@
-import { Option } from 'commander';
+import { type Command, Option } from 'commander';
 import type { DateOrder } from '../../../activities/files/format.ts';
 import { readRunningStack } from '../../../infra/local/home.ts';
 import type { CommandDefinition } from '../context.ts';
@@ -26,30 +26,39 @@ export const up: CommandDefinition = (program, context) =>
     .option('--detach', 'return once all is ready, and leave it running')
     .option('--listen <address>', 'bind and advertise this address instead of loopback')
     .option('--cdc', 'also run a Postgres with the source table, and Debezium')
+    .option('--no-worker', 'leave the work and the streams to the workers of other hosts')
     .addOption(new Option('--detached-child').hideHelp())
-    .action(async (files: string[], { dateOrder, pipeline, detach, detachedChild, ...options }: Flags) => {
-      const { terminal } = context;
-      const settings = context.settings();
-      if (detachedChild) return runDetached(settings, options);
-      await expectFiles(files);
+    .action(
+      async (
+        files: string[],
+        { dateOrder, pipeline, detach, detachedChild, ...options }: Flags,
+        command: Command,
+      ) => {
+        if (!options.worker && files.length > 0)
+          command.error('error: files need a worker; leave out --no-worker.');
+        const { terminal } = context;
+        const settings = context.settings();
+        if (detachedChild) return runDetached(settings, options);
+        await expectFiles(files);
 
-      const finish = (host?: StartingHost): Promise<void> =>
-        context.withClient(async (client) => {
-          if (files.length > 0)
-            terminal.print(await runMainJob(terminal, client, files, { host, dateOrder, pipeline }));
-          await host?.ready;
-          terminal.print(describeLinks(client));
+        const finish = (host?: StartingHost): Promise<void> =>
+          context.withClient(async (client) => {
+            if (files.length > 0)
+              terminal.print(await runMainJob(terminal, client, files, { host, dateOrder, pipeline }));
+            await host?.ready;
+            terminal.print(describeLinks(client));
+          });
+        if (detach) {
+          if (readRunningStack(settings.home))
+            terminal.note(`fraudlake is already running in ${settings.home}.`);
+          else await startDetached(settings, options, terminal);
+          terminal.note('Ready. `fraudlake down` stops it.');
+          return finish();
+        }
+        return withHost(settings, { ...options, display: terminal }, async (host) => {
+          await finish(host);
+          terminal.note('Ready. Ctrl-C or `fraudlake down` stops it.');
+          return 'stay';
         });
-      if (detach) {
-        if (readRunningStack(settings.home))
-          terminal.note(`fraudlake is already running in ${settings.home}.`);
-        else await startDetached(settings, options, terminal);
-        terminal.note('Ready. `fraudlake down` stops it.');
-        return finish();
-      }
-      return withHost(settings, { ...options, display: terminal }, async (host) => {
-        await finish(host);
-        terminal.note('Ready. Ctrl-C or `fraudlake down` stops it.');
-        return 'stay';
-      });
-    });
+      },
+    );

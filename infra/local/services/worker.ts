@@ -4,6 +4,8 @@ import type { LocalService } from './service.ts';
 
 /** `down` stops the servers too, so nobody is kept waiting for a step that the next `up` does again. */
 const MOST_DRAIN_SECONDS = 3;
+/** What a worker prints once it polls, and how long that may take. */
+export const WORKER_READY = { text: 'worker ready', timeoutMs: 120_000 };
 
 export const worker = (cli: Cli): LocalService => ({
   name: 'worker',
@@ -17,8 +19,8 @@ export const worker = (cli: Cli): LocalService => ({
       return {
         ...own,
         env: { ...own.env, FRAUDLAKE_DRAIN_SECONDS: String(drainSeconds) },
-        ready: outputProbe('worker ready'),
-        readyTimeoutMs: 120_000,
+        ready: outputProbe(WORKER_READY.text),
+        readyTimeoutMs: WORKER_READY.timeoutMs,
         stopGraceMs: 10_000,
       };
     },

@@ -1,0 +1,97 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from '@temporalio/client';
+import { type Logger, pino } from 'pino';
+import { messageOf, RefusalError, ServerDownError } from '../activities/errors.ts';
+import type { RunIds } from '../activities/hosts/agent.ts';
+import { StackHost } from '../activities/hosts/stack-host.ts';
+import { resolveTemporal } from '../infra/endpoints.ts';
+import type { Cli } from '../infra/local/services/own-process.ts';
+import type { Settings } from '../infra/settings.ts';
+import { claimAgentFolder } from '../infra/stack/agent-folder.ts';
+import { readStackFile } from '../infra/stack/stack-file.ts';
+import { connectClient, type TemporalSettings } from '../infra/temporal/connection.ts';
+import { notifyId, type NotifyInput, PIPELINE_QUEUE } from '../workflows/contracts.ts';
+import { hostsOf, STACK_QUEUE } from '../workflows/stack-contracts.ts';
+import { withHostAgent } from './host-agent.ts';
+import { installRuntime } from './runtime.ts';
+import { stackVerbs } from './stack-verbs.ts';
+
+const RETRY_MS = 1_000;
+
+/** Hosts boot in any order. */
+async function reach(temporal: TemporalSettings, log: Logger): Promise<Client> {
+  for (let isFirst = true; ; isFirst = false) {
+    try {
+      return await connectClient(temporal);
+    } catch (error) {
+      if (!(error instanceof ServerDownError)) throw error;
+      if (isFirst) log.warn(`${error.message} Trying again until it works.`);
+      await sleep(RETRY_MS);
+    }
+  }
+}
+
+/** A pipeline worker posts it, since workers have the webhook. */
+async function announceTrouble(
+  { workflow }: Client,
+  { host, service, text, run }: { host: string; service: string; text: string; run: RunIds },
+): Promise<void> {
+  const subject = `service-died:${host}:${service}`;
+  const time = new Date().toISOString();
+  const title = `${service} on ${host} has died, and is being restarted`;
+  const notice = {
+    key: `${subject}:${time}`,
+    kind: 'service_died',
+    title,
+    details: [text],
+    data: { host, service },
+    time,
+    run,
+  };
+  await workflow.start('notify', {
+    workflowId: notifyId(subject),
+    workflowIdConflictPolicy: 'USE_EXISTING',
+    taskQueue: PIPELINE_QUEUE,
+    staticSummary: title,
+    args: [{ notice, mutesRepeats: true } satisfies NotifyInput],
+  });
+}
+
+/** Runs one host's part of a stack file until `stopped` resolves. Its services outlive it. Logs are JSON lines on stderr. */
+export async function runStackAgent(
+  settings: Settings,
+  { stack, host, cli }: { stack: string; host: string; cli: Cli },
+  stopped: Promise<void>,
+): Promise<void> {
+  const { graph, definitions } = readStackFile(stack);
+  const own = graph.entries.filter((entry) => entry.host === host);
+  if (own.length === 0)
+    throw new RefusalError(`${stack} has no host "${host}". Choose from: ${hostsOf(graph).join(', ')}.`);
+  const temporal = resolveTemporal(settings);
+  const folder = claimAgentFolder(settings, host, cli);
+  const log = pino(process.stderr);
+  installRuntime(log);
+
+  const reaching = reach(temporal, log);
+  // Its services are looked after from now on, with or without Temporal.
+  const agent = new StackHost({
+    ...folder,
+    host,
+    digest: graph.digest,
+    definitions: new Map(own.map(({ name }) => [name, definitions.get(name)!])),
+    verbs: stackVerbs(settings, host, reaching),
+    onReport: (text) => log.warn(text),
+    onTrouble: (service, text, run) =>
+      void reaching
+        .then((client) => announceTrouble(client, { host, service, text, run }))
+        .catch((error: unknown) =>
+          log.warn(`The death of ${service} could not be announced: ${messageOf(error)}`),
+        ),
+  });
+  const client = await Promise.race([reaching, stopped]);
+  if (!client) return;
+  await withHostAgent(temporal, { host, agent, workflowQueue: STACK_QUEUE }, () => {
+    log.info('agent ready');
+    return stopped;
+  }).finally(() => client.connection.close());
+}
