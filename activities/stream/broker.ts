@@ -1,7 +1,7 @@
 // All that fraudlake asks of Kafka. Nothing outside it and its imports uses kafkajs, so that can be replaced.
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import kafkajs, { type Admin, type Kafka, type Producer, type SASLOptions } from 'kafkajs';
+import kafkajs, { type Admin, type Kafka, type KafkaJSError, type Producer, type SASLOptions } from 'kafkajs';
 import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
 import { explained, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
@@ -60,6 +60,8 @@ export class Broker {
     this.producer = this.kafka.producer({
       createPartitioner: byKey,
       allowAutoTopicCreation: false,
+      // Its own retry skips the brokers that have answered, and so drops the messages of a partition that has moved to one.
+      retry: { retries: 0 },
     });
   }
 
@@ -100,7 +102,7 @@ export class Broker {
     return this.call(async () => {
       await this.producer.connect();
       await this.producer.send({ topic, messages });
-    });
+    }, kafkajs.KafkaJSError);
   }
 
   /**
@@ -122,13 +124,16 @@ export class Broker {
   }
 
   /** A new topic or group is not served for a moment, and kafkajs does not always wait for that. */
-  private async call<Result>(request: () => Promise<Result>): Promise<Result> {
+  private async call<Result>(
+    request: () => Promise<Result>,
+    retried: new (...args: never[]) => KafkaJSError = kafkajs.KafkaJSProtocolError,
+  ): Promise<Result> {
     for (let attempt = 1; ; attempt++) {
       try {
         return await request();
       } catch (error) {
         const cause = rootOf(error);
-        const passes = cause instanceof kafkajs.KafkaJSProtocolError && cause.retriable;
+        const passes = cause instanceof retried && cause.retriable;
         if (!passes || attempt === PASSING_FAULT_ATTEMPTS)
           throw error instanceof FraudlakeError ? error : explained(error, this.settings.brokers.join(','));
         await sleep(200 * attempt);
