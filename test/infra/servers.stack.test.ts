@@ -100,7 +100,8 @@ test.runIf(process.platform === 'linux')(
     expect(stack.endpoints.s3.endpoint).toContain(SECOND_LOOPBACK);
     expect(stack.endpoints.temporal.address).toContain(SECOND_LOOPBACK);
     expect(String(await store.get(OBJECT))).toBe(CONTENT);
-    expect((await clientOf(stack)).options.namespace).toBe('default');
+    const run = await (await clientOf(stack)).workflow.start('any', { workflowId: 'any', taskQueue: 'none' });
+    expect((await run.describe()).status.name).toBe('RUNNING');
     await expect(reach(SECOND_LOOPBACK, portsOf(settings.home)['s3.filer.port.grpc'])).rejects.toThrow(
       /REFUSED/,
     );

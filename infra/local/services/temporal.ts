@@ -1,6 +1,7 @@
 import { allOf, httpProbe } from '../../../activities/hosts/probes.ts';
+import { openRelay } from '../../../activities/hosts/relay.ts';
 import { without } from '../environment.ts';
-import { hostAndPort, httpUrl } from '../network.ts';
+import { hostAndPort, httpUrl, LOOPBACK } from '../network.ts';
 import type { LocalService } from './service.ts';
 
 const NAMESPACE = 'default';
@@ -15,33 +16,44 @@ export const temporal: LocalService = {
   name: 'temporal',
   unprotected: true,
   async plan({ settings, bind, host, port }) {
-    const grpc = await port('grpc', 7233);
-    const http = await port('http', 7243);
-    const ui = await port('ui', 8233);
+    const [grpc, http, ui] = [await port('grpc', 7233), await port('http', 7243), await port('ui', 8233)];
+    // Its parts call each other on 127.0.0.1, wherever they listen. So it stays there, and two ports are relayed.
+    const [ownGrpc, ownUi] =
+      bind === LOOPBACK ? [grpc, ui] : [await port('relayed grpc'), await port('relayed ui')];
     const uiUrl = httpUrl(host, ui);
     return {
       provides: {
         temporal: { address: hostAndPort(host, grpc), namespace: NAMESPACE, uiUrl, home: settings.home },
       },
-      launch: async ({ tool }) => ({
-        command: await tool('temporal'),
-        args: [
-          'server',
-          'start-dev',
-          `--ip=${bind}`,
-          `--port=${grpc}`,
-          `--http-port=${http}`,
-          `--ui-port=${ui}`,
-          '--ui-disable-news-fetch',
-          '--db-filename=temporal.db',
-          '--sqlite-pragma=journal_mode=WAL',
-          ...DYNAMIC_CONFIG.map((value) => `--dynamic-config-value=${value}`),
-        ],
-        env: without(settings.environment, /^(TEMPORAL_|OTEL_|https?_proxy$)/i),
-        ready: allOf(httpProbe(`${httpUrl(host, http)}/api/v1/namespaces/${NAMESPACE}`), httpProbe(uiUrl)),
-        readyTimeoutMs: 90_000,
-        stopGraceMs: 2_000,
-      }),
+      async launch({ tool, atStop }) {
+        const command = await tool('temporal');
+        if (bind !== LOOPBACK) {
+          atStop(await openRelay(bind, grpc, ownGrpc));
+          atStop(await openRelay(bind, ui, ownUi));
+        }
+        return {
+          command,
+          args: [
+            'server',
+            'start-dev',
+            `--ip=${LOOPBACK}`,
+            `--port=${ownGrpc}`,
+            `--http-port=${http}`,
+            `--ui-port=${ownUi}`,
+            '--ui-disable-news-fetch',
+            '--db-filename=temporal.db',
+            '--sqlite-pragma=journal_mode=WAL',
+            ...DYNAMIC_CONFIG.map((value) => `--dynamic-config-value=${value}`),
+          ],
+          env: without(settings.environment, /^(TEMPORAL_|OTEL_|https?_proxy$)/i),
+          ready: allOf(
+            httpProbe(`${httpUrl(LOOPBACK, http)}/api/v1/namespaces/${NAMESPACE}`),
+            httpProbe(uiUrl),
+          ),
+          readyTimeoutMs: 90_000,
+          stopGraceMs: 2_000,
+        };
+      },
     };
   },
 };
