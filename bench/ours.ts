@@ -1,11 +1,15 @@
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { connect, type Fraudlake } from 'fraudlake';
 import { INCREMENT_ROWS, type Inputs } from './inputs.ts';
-import { run, secondsOf } from './programs.ts';
+import { run, secondsOf, until } from './programs.ts';
 
-export interface OurFigures {
+const CLI = 'dist/client/cli/bin.cjs';
+
+interface OurFigures {
   whole: number;
   retrain: number;
   increment: number;
@@ -56,8 +60,7 @@ export async function withStack<Result>(
   work: (client: Fraudlake, restart: (...flags: string[]) => Promise<void>) => Promise<Result>,
 ): Promise<Result> {
   const home = join(folder, 'home');
-  const cli = (...args: string[]): Promise<string> =>
-    run(process.execPath, ['dist/client/cli/bin.cjs', '--home', home, ...args]);
+  const cli = (...args: string[]): Promise<string> => run(process.execPath, [CLI, '--home', home, ...args]);
   await cli('up', '--detach');
   const client = connect({ home });
   try {
@@ -71,5 +74,31 @@ export async function withStack<Result>(
     await client.close();
     await cli('down');
     await rm(home, { recursive: true });
+  }
+}
+
+/** Runs `work` while a command that stays runs beside the stack in `folder`, once that has printed `sign`. */
+export async function withCommand<Result>(
+  folder: string,
+  args: string[],
+  sign: string,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  const child = spawn(process.execPath, [CLI, '--home', join(folder, 'home'), ...args], {
+    env: process.env,
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  const ended = once(child, 'exit');
+  let log = '';
+  child.stderr.on('data', (text: Buffer) => (log += text.toString()));
+  try {
+    await until(() => {
+      assert.equal(child.exitCode, null, log);
+      return log.includes(sign);
+    }, sign);
+    return await work();
+  } finally {
+    child.kill();
+    await ended;
   }
 }

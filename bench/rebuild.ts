@@ -1,11 +1,8 @@
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { join } from 'node:path';
 import type { Fraudlake } from 'fraudlake';
 import type { Inputs } from './inputs.ts';
-import { withStack } from './ours.ts';
-import { secondsOf, until } from './programs.ts';
+import { withCommand, withStack } from './ours.ts';
+import { secondsOf } from './programs.ts';
 
 /** Such a worker also has one slot for heavy work, so it runs one query of a rebuild at a time. */
 const ONE_THREAD = { FRAUDLAKE_THREADS: '1', FRAUDLAKE_STREAMS: 'false' };
@@ -20,26 +17,6 @@ async function withVariables<Result>(
     return await work();
   } finally {
     process.env = before;
-  }
-}
-
-async function withSecondWorker<Result>(home: string, work: () => Promise<Result>): Promise<Result> {
-  const worker = spawn(process.execPath, ['dist/client/cli/bin.cjs', '--home', home, 'worker'], {
-    env: process.env,
-    stdio: ['ignore', 'ignore', 'pipe'],
-  });
-  const ended = once(worker, 'exit');
-  let log = '';
-  worker.stderr.on('data', (text: Buffer) => (log += text.toString()));
-  try {
-    await until(() => {
-      assert.equal(worker.exitCode, null, log);
-      return log.includes('worker ready');
-    }, 'the second worker is ready');
-    return await work();
-  } finally {
-    worker.kill();
-    await ended;
   }
 }
 
@@ -64,7 +41,9 @@ export function measureRebuild(folder: string, inputs: Inputs): Promise<[number,
       await client.load(inputs.whole);
       // One comes first, since Temporal may go on listing a worker that has stopped.
       const one = await secondsOfRebuild(client, inputs, undefined);
-      const two = await withSecondWorker(join(folder, 'home'), () => secondsOfRebuild(client, inputs, 2));
+      const two = await withCommand(folder, ['worker'], 'worker ready', () =>
+        secondsOfRebuild(client, inputs, 2),
+      );
       return [two, one];
     }),
   );

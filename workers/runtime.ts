@@ -12,6 +12,8 @@ export function installRuntime(log?: Logger): void {
   Runtime.install({
     shutdownSignals: [],
     logger: new DefaultLogger('WARN', ({ level, message, meta = {} }) => {
+      // A process has several workers, and most serve only one kind of task.
+      if (message.includes('registered, not polling for')) return;
       const { error, ...context } = meta as Record<string, unknown>;
       log?.[level === 'ERROR' ? 'error' : 'warn']({ ...context, taskToken: undefined, err: error }, message);
     }),

@@ -54,7 +54,7 @@ export const endlessOn = (worker: string, summary: string): Activities =>
   endless(summary, {
     taskQueue: workerQueue(worker),
     heartbeatTimeout: '10 seconds',
-    scheduleToStartTimeout: '3 seconds',
+    scheduleToStartTimeout: '5 seconds',
   });
 
 export const rollCallOf = (worker: string): Activities =>

@@ -1,4 +1,4 @@
-import { ActivityFailure, ApplicationFailure } from '@temporalio/workflow';
+import { ActivityFailure, ApplicationFailure, CancellationScope } from '@temporalio/workflow';
 import type { BuildRequest } from '../activities/adapters/refresh.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
 import { fanOut } from './fan-out.ts';
@@ -23,7 +23,8 @@ export async function rebuildTable(request: BuildRequest & { pipeline: string })
     const records = await fanOut(ranges, (range, index) =>
       heavy('rebuild', `${table} ${index + 1}/${ranges.length}`).stageShard({ ...rebuild, range }),
     );
-    mayStillCommit = true;
+    // In a run that was cancelled as its shards ended, the commit is never sent.
+    mayStillCommit = !CancellationScope.current().consideredCancelled;
     const built = await bulk(`commit ${table}`).commitShards({ ...rebuild, records });
     mayStillCommit = false;
     return built;

@@ -30,7 +30,8 @@ export async function evenRanges(
   const column = identifier(name);
   const value = columnOf(input, name).type === 'timestamp' ? `epoch_ms(${column})` : column;
   const stride = Math.ceil((rowCount(input.snapshot.files) ?? 1) / SAMPLED_ROWS);
-  const shares = Array.from({ length: count }, (_, index) => index / count);
+  // A hair over, to get the first row of a share and not the last of the one before.
+  const shares = Array.from({ length: count }, (_, index) => index / count + 1e-6);
   const { starts } = await session.row<{ starts: number[] | null }>(
     `select quantile_disc(${value}::double, [${shares.join(', ')}]) as starts
      from (${rowsOf(input)}) using sample ${100 / stride} percent (bernoulli)`,

@@ -46,7 +46,8 @@ test(
     await moreAreScored();
     doomed.kill();
     await moreAreScored();
-    expect(await cards()).toMatchObject({ state: 'running', workers: liveOn(2).workers });
+    expect(second.child.exitCode, second.lines.join('\n')).toBeNull();
+    await expect.poll(cards, patiently).toMatchObject(liveOn(2));
     await second.end('SIGKILL');
     await expect.poll(cards, patiently).toMatchObject(liveOn(1));
     await moreAreScored();

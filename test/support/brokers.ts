@@ -27,6 +27,8 @@ export async function startTwoBrokers() {
       'log.dirs': join(folder, String(index)),
       'default.replication.factor': 2,
       'offsets.topic.replication.factor': 2,
+      'broker.heartbeat.interval.ms': 1_000,
+      'broker.session.timeout.ms': 6_000,
       'offsets.topic.num.partitions': 4,
       'group.initial.rebalance.delay.ms': 0,
       'log.cleaner.dedupe.buffer.size': 16 * 1024 * 1024,

@@ -11,8 +11,8 @@ import { machineEnvironment } from './machine.ts';
 const CLI = resolve('dist/client/cli/bin.cjs');
 
 /** A folder in which the built CLI runs as it would for a user. Whatever was started in it ends with the test file. */
-export function openHome(variables = {}) {
-  const folder = scratchFolder();
+export function openHome(variables = {}, { folder = scratchFolder(), launcher = [] } = {}) {
+  const [program, ...words] = [...launcher, process.execPath, CLI];
   const home = join(folder, '.fraudlake');
   // A zone far from UTC shows any use of local time.
   const env = { ...machineEnvironment, TZ: 'America/New_York', ...variables };
@@ -25,7 +25,7 @@ export function openHome(variables = {}) {
   const run = (args, more = {}) =>
     new Promise((done) => {
       const options = { cwd: folder, env: { ...env, ...more }, maxBuffer: 1 << 28 };
-      execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
+      execFile(program, [...words, ...args], options, (error, stdout, stderr) =>
         done({ code: error?.code ?? 0, stdout, stderr }),
       );
     });
@@ -38,7 +38,7 @@ export function openHome(variables = {}) {
 
   /** Starts a command that stays, and returns its process once it has printed `sign`. */
   async function start(args, sign, more = {}) {
-    const child = spawn(process.execPath, [CLI, ...args], {
+    const child = spawn(program, [...words, ...args], {
       cwd: folder,
       env: { ...env, ...more },
       stdio: ['ignore', 'ignore', 'pipe'],

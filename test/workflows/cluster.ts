@@ -5,7 +5,7 @@ import { startFaultProxy } from '../support/fault-proxy.ts';
 import { atEnd, freshLakeUrl, servers } from '../support/fixtures.ts';
 import { openHome } from '../support/home.ts';
 
-async function ownNamespace() {
+export async function ownNamespace() {
   const [address, namespace] = [servers.temporalAddress, `test-${randomUUID().slice(0, 8)}`];
   const { connection } = await connectClient({ address, namespace: 'default' });
   await connection.workflowService.registerNamespace({

@@ -1,0 +1,59 @@
+// What is compared with what, and how good it has to be. Names refer to a round's figures.
+import { quantile } from './programs.ts';
+
+export type Figures = Record<string, number>;
+
+type Comparison = [work: string, ours: string, peer: string, theirs: string, target?: number];
+
+const COMPARISONS: Comparison[] = [
+  ['1.86M rows, CSV to gold', 'whole', 'bare DuckDB', 'duckdb', 3],
+  ['10,000 more rows, scored too', 'increment', 'Spark, 10,000 rows', 'sparkSmall', 0.1],
+  ['a refresh with nothing new', 'nothingNew', 'bare DuckDB, 10,000 rows', 'duckdbSmall'],
+  ['retrain', 'retrain', 'detection.py', 'detection', 1],
+  ['1M Debezium messages to bronze', 'ingest', 'spark_ingest.py', 'sparkIngest', 0.333],
+  ['the same, scored too', 'scoredIngest', 'spark_ingest.py', 'sparkIngest', 0.667],
+  ['a rebuild on two one-thread workers', 'rebuildOnTwo', 'on one', 'rebuildOnOne', 0.625],
+];
+
+const LIMITS: [figure: string, name: string, limit: number][] = [
+  ['message to prediction at 1,000 a second, 99th percentile (ms)', 'latency', 100],
+  ['Postgres commit to alert, slowest (ms)', 'commitToAlert', 1_000],
+  ['an idle worker (% of a core)', 'idleShare', 5],
+  ["the worker's peak memory (MB)", 'workerMegabytes', 1_500],
+  ['what start-up adds to a level of the graph (s)', 'startUpLevel', 1],
+];
+
+const median = (values: number[]): number => Number(quantile(values, 0.5).toPrecision(3));
+
+const verdict = (value: number, target?: number): string =>
+  target === undefined ? '' : `${target} ${value <= target ? 'met' : 'MISSED'}`;
+
+/** Prints the lines that the rounds have figures for. */
+export function printTargets(rounds: readonly Figures[]): void {
+  const valuesOf = (name: string): number[] => rounds.flatMap((round) => round[name] ?? []);
+  const isMeasured = ([, name]: [string, string, ...unknown[]]): boolean => valuesOf(name).length > 0;
+  console.table(
+    COMPARISONS.filter(isMeasured).map(([work, ours, peer, theirs, target]) => {
+      const ratio = median(rounds.map((round) => round[ours]! / round[theirs]!));
+      return {
+        work,
+        'ours (s)': median(valuesOf(ours)),
+        peer,
+        'peer (s)': median(valuesOf(theirs)),
+        ratio,
+        target: verdict(ratio, target),
+      };
+    }),
+  );
+  console.table(
+    LIMITS.filter(isMeasured).map(([figure, name, limit]) => {
+      const worst = Math.max(...valuesOf(name));
+      return {
+        figure,
+        median: median(valuesOf(name)),
+        worst: Number(worst.toPrecision(3)),
+        target: verdict(worst, limit),
+      };
+    }),
+  );
+}
