@@ -9,13 +9,14 @@ import { ObjectStore } from '../activities/storage/object-store.ts';
 import { resolveEndpoints } from '../infra/endpoints.ts';
 import { heavySlotsOf, modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
-import { connectClient, connectionOptions } from '../infra/temporal/connection.ts';
+import { connectionOptions } from '../infra/temporal/connection.ts';
 import { topicsOf } from '../infra/topics.ts';
 import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { openAlerts } from './alerts.ts';
 import { runUntilDrained } from './drain.ts';
 import { createHeavyWorker } from './heavy-worker.ts';
 import { createLiveWorker } from './live-worker.ts';
+import { reach } from './reach.ts';
 import { installRuntime, PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
 
 const STEPS_AT_ONCE = 8;
@@ -40,7 +41,9 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
   const log = pino(process.stderr);
   installRuntime(log);
   // The client explains a failure to connect; the worker's own connection would only retry.
-  await (await connectClient(temporal)).connection.close();
+  const client = await Promise.race([reach(temporal, log), stopped]);
+  if (!client) return;
+  await client.connection.close();
 
   const store = new ObjectStore(s3);
   const onProgress = (text: string): void => log.info(text);

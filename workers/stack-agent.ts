@@ -1,7 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
-import { type Logger, pino } from 'pino';
-import { messageOf, RefusalError, ServerDownError } from '../activities/errors.ts';
+import { pino } from 'pino';
+import { messageOf, RefusalError } from '../activities/errors.ts';
 import type { RunIds } from '../activities/hosts/agent.ts';
 import { StackHost } from '../activities/hosts/stack-host.ts';
 import { resolveTemporal } from '../infra/endpoints.ts';
@@ -9,27 +8,12 @@ import type { Cli } from '../infra/local/services/own-process.ts';
 import type { Settings } from '../infra/settings.ts';
 import { claimAgentFolder } from '../infra/stack/agent-folder.ts';
 import { readStackFile } from '../infra/stack/stack-file.ts';
-import { connectClient, type TemporalSettings } from '../infra/temporal/connection.ts';
 import { notifyId, type NotifyInput, PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { hostsOf, STACK_QUEUE } from '../workflows/stack-contracts.ts';
 import { withHostAgent } from './host-agent.ts';
+import { reach } from './reach.ts';
 import { installRuntime } from './runtime.ts';
 import { stackVerbs } from './stack-verbs.ts';
-
-const RETRY_MS = 1_000;
-
-/** Hosts boot in any order. */
-async function reach(temporal: TemporalSettings, log: Logger): Promise<Client> {
-  for (let isFirst = true; ; isFirst = false) {
-    try {
-      return await connectClient(temporal);
-    } catch (error) {
-      if (!(error instanceof ServerDownError)) throw error;
-      if (isFirst) log.warn(`${error.message} Trying again until it works.`);
-      await sleep(RETRY_MS);
-    }
-  }
-}
 
 /** A pipeline worker posts it, since workers have the webhook. */
 async function announceTrouble(

@@ -62,8 +62,7 @@ export class StackHost implements Agent {
     if (this.rolledBack.has(run.runId)) throw new RefusalError('This start has been rolled back.');
 
     const known = this.records.get(name);
-    if (known?.state === 'failed' && known.run.runId === run.runId)
-      throw new RefusalError(known.problem ?? '');
+    // A run asks again about a failure only if this host was cut off from it, which may well have been the cause.
     if (!known || known.state === 'failed' || (known.state === 'done' && this.isOutdated(name))) {
       this.tasks.delete(name);
       this.records.set(name, { definition, run, state: 'starting', restarts: 0 });
