@@ -14,6 +14,14 @@ import type {
 } from '../workflows/contracts.ts';
 import { type Alert, type AlertOptions, readAlerts } from './alerts.ts';
 import { Connections } from './connections.ts';
+import { Dashboards } from './dashboards.ts';
+import { Gold } from './gold.ts';
+import { Insights } from './insights.ts';
+import { Jobs } from './jobs.ts';
+import { Labels } from './labels.ts';
+import { Metrics } from './metrics.ts';
+import { Runs } from './runs.ts';
+import { Tables } from './tables.ts';
 import { pipelineFor } from './detect-pipeline.ts';
 import { listFiles } from './input-files.ts';
 import { type LoadOptions, startLoad, watchAndLoad, type WatchLoadOptions } from './load.ts';
@@ -46,6 +54,14 @@ export interface RefreshOptions extends PipelineOptions {
 
 /** The typed client. `load`, `refresh` and `retrain` wait for their workflow; their `start…` twins do not. */
 export class Fraudlake {
+  readonly dashboards: Dashboards;
+  readonly gold: Gold;
+  readonly insights: Insights;
+  readonly jobs: Jobs;
+  readonly labels: Labels;
+  readonly metrics: Metrics;
+  readonly runs: Runs;
+  readonly tables: Tables;
   readonly models: Models;
   readonly quarantine: Quarantine;
   readonly schedules: Schedules;
@@ -56,6 +72,14 @@ export class Fraudlake {
 
   constructor(settings: Settings, onInstall?: (text: string) => void) {
     this.connections = new Connections(settings, onInstall);
+    this.dashboards = new Dashboards(this.connections);
+    this.gold = new Gold(this.connections);
+    this.insights = new Insights(this.connections);
+    this.jobs = new Jobs(this.connections);
+    this.labels = new Labels(this.connections);
+    this.metrics = new Metrics(this.connections);
+    this.runs = new Runs(this.connections);
+    this.tables = new Tables(this.connections);
     this.models = new Models(this.connections);
     this.quarantine = new Quarantine(this.connections);
     this.schedules = new Schedules(this.connections);

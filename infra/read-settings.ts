@@ -87,5 +87,15 @@ export function readSettings(environment: Environment, given: SettingValues = {}
     throw new SettingsError(`A setting is wrong. ${faults.join('; ')}.`);
   }
   const cache = data.cache ?? join(environment.XDG_CACHE_HOME || join(homedir(), '.cache'), 'fraudlake');
-  return { ...data, home: resolve(folder, data.home), cache: resolve(folder, cache), environment };
+  const [tablesFolder, jobsFolder] = [data.tablesFolder, data.jobsFolder].map(
+    (path) => path && resolve(folder, path),
+  );
+  return {
+    ...data,
+    home: resolve(folder, data.home),
+    cache: resolve(folder, cache),
+    tablesFolder,
+    jobsFolder,
+    environment,
+  };
 }

@@ -23,6 +23,7 @@ const httpUrl = (): z.ZodOptional<z.ZodURL> =>
   z.url({ protocol: /^https?$/, error: 'must be an http:// or https:// address' }).optional();
 const yesOrNo = (): z.ZodType<boolean> => z.union([z.boolean(), z.stringbool()], 'must be true or false');
 const topicName = (): z.ZodString => z.string().regex(/^[\w.-]{1,249}$/, 'must be the name of a Kafka topic');
+const timeOfDay = (): z.ZodString => z.string().regex(/^([01]\d|2[0-3]):[0-5]\d$/, 'must be HH:MM');
 const wholeNumber = (least: number): z.ZodCoercedNumber => z.coerce.number().int().min(least);
 
 function isTimeZone(timeZone: string): boolean {
@@ -262,21 +263,36 @@ export const settingsSchema = z.object({
     yaml: 'schedules.refresh_seconds',
     description: 'The time between scheduled refreshes.',
   }),
-  retrainAt: setting(
-    z
-      .string()
-      .regex(/^([01]\d|2[0-3]):[0-5]\d$/, 'must be HH:MM')
-      .default('02:00'),
-    {
-      env: 'FRAUDLAKE_RETRAIN_AT',
-      yaml: 'schedules.retrain_at',
-      description: 'The time of the daily retraining.',
-    },
-  ),
+  retrainAt: setting(timeOfDay().default('02:00'), {
+    env: 'FRAUDLAKE_RETRAIN_AT',
+    yaml: 'schedules.retrain_at',
+    description: 'The time of the daily retraining.',
+  }),
+  reportAt: setting(timeOfDay().default('23:55'), {
+    env: 'FRAUDLAKE_REPORT_AT',
+    yaml: 'schedules.report_at',
+    description: 'The time of the daily report.',
+  }),
   timeZone: setting(z.string().refine(isTimeZone, 'must be a zone such as Europe/Paris').default('UTC'), {
     env: 'FRAUDLAKE_TIME_ZONE',
     yaml: 'schedules.time_zone',
     description: 'The zone of daily schedules. It has no effect on stored times.',
+  }),
+
+  tablesFolder: setting(text(), {
+    env: 'FRAUDLAKE_TABLES',
+    yaml: 'tables',
+    description: 'The folder with [your own tables](own-tables.md), one SQL file each.',
+  }),
+  jobsFolder: setting(text(), {
+    env: 'FRAUDLAKE_JOBS',
+    yaml: 'jobs',
+    description: 'The folder with [your own jobs](jobs.md), as TypeScript files.',
+  }),
+  sqlSeconds: setting(wholeNumber(1).max(3_600).default(30), {
+    env: 'FRAUDLAKE_SQL_SECONDS',
+    yaml: 'console.sql_seconds',
+    description: "The longest that a query of the console's SQL page may run.",
   }),
 
   memoryMb: setting(wholeNumber(256).default(600), {

@@ -66,6 +66,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         mlflow,
         tools: modelTools(settings, mlflow, onProgress),
         cardSecret,
+        tablesFolder: settings.tablesFolder,
         capacity: { slots, shardRows: settings.shardRows },
         draining: draining.signal,
         alerts,

@@ -35,6 +35,8 @@ export const RUN_TIMEOUT = {
   refresh: '6 hours',
   retrain: '6 hours',
   retryQuarantine: '6 hours',
+  label: '12 hours',
+  report: '1 hour',
 } as const;
 
 export type RunKind = keyof typeof RUN_TIMEOUT;
@@ -71,6 +73,8 @@ export interface LoadResult extends LoadCounts, Summarised {}
 export interface RefreshInput {
   pipeline: string;
   full?: boolean;
+  /** Also recomputes from bronze the rows of this day, as YYYY-MM-DD in UTC. */
+  date?: string;
 }
 
 export interface RefreshResult extends Summarised {

@@ -10,3 +10,4 @@ export { stackStatus } from './stack-status.ts';
 export { stackUp } from './stack-up.ts';
 export { stream } from './stream.ts';
 export { watchTables } from './watch-tables.ts';
+export * from './fraud-desk.ts';

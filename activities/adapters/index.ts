@@ -2,6 +2,7 @@ import { createTables } from '../lake/create-tables.ts';
 import { ALL_TABLES } from '../pipelines/index.ts';
 import { activity } from './activity.ts';
 import { type AlertActivities, alertActivities } from './alerts.ts';
+import { type FraudDeskActivities, fraudDeskActivities } from './fraud-desk.ts';
 import { type LoadActivities, loadActivities } from './load.ts';
 import { type QuarantineActivities, quarantineActivities } from './quarantine.ts';
 import { type RefreshActivities, refreshActivities } from './refresh.ts';
@@ -13,6 +14,7 @@ import { type Dependencies, Workbench } from './workbench.ts';
 export interface Activities
   extends
     AlertActivities,
+    FraudDeskActivities,
     LoadActivities,
     QuarantineActivities,
     RefreshActivities,
@@ -27,6 +29,7 @@ export function createActivities(dependencies: Dependencies): Activities {
   const bench = new Workbench(dependencies);
   return {
     ...alertActivities(bench),
+    ...fraudDeskActivities(bench),
     ...loadActivities(bench),
     ...quarantineActivities(bench),
     ...refreshActivities(bench),

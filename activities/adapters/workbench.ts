@@ -32,6 +32,8 @@ export interface Dependencies {
   mlflow: MlflowClient;
   tools: ModelTools;
   cardSecret: string;
+  /** The folder with the user's SQL files, if one is set. */
+  tablesFolder?: string;
   /** This worker's, for heavy work. */
   capacity: Capacity;
   /** Aborted once the worker takes no new work. An activity with no end of its own must then give up. */

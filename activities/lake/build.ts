@@ -1,5 +1,6 @@
 import type { Session } from '../engine/session.ts';
 import { deriveByKey } from './by-key.ts';
+import type { CheckResult } from './checks.ts';
 import { hasNews, type Increment, incrementOf, markersOf } from './increments.ts';
 import type { Lake, TableState } from './lake.ts';
 import { merge } from './merge.ts';
@@ -10,7 +11,9 @@ export interface BuildResult {
   table: string;
   version: number;
   mode: 'unchanged' | 'incremental' | 'full';
+  rowsRead?: number;
   rowsWritten: number;
+  checks?: CheckResult[];
   /** Whether the table is a dimension with rows to delete once its facts are rebuilt. */
   hasOrphans: boolean;
   /** How many parts a rebuild was cut into, if it was. */

@@ -9,6 +9,13 @@ import { type Check, isKeyed, KEY_HASH, type KeyedTable, type Table } from './ta
 /** Messages give counts and never values, which may be personal. */
 export class CheckFailedError extends RefusalError {}
 
+export interface CheckResult {
+  table: string;
+  rule: string;
+  /** How many rows break it. */
+  breaches: number;
+}
+
 interface Breach {
   rule: string;
   rows: number;
