@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { isSafeNumber, parse } from 'lossless-json';
 import { exportJson } from '../activities/engine/export.ts';
 import type { Session } from '../activities/engine/session.ts';
-import { bindCatalog, withUserQuery } from '../activities/lake/query.ts';
-import { ALL_TABLES, PIPELINES } from '../activities/pipelines/index.ts';
+import { withUserQuery } from '../activities/lake/query.ts';
+import { bindLake } from '../activities/pipelines/catalog.ts';
 import type { Connections } from './connections.ts';
 
 /** Times are text. So are integers and decimals that a JavaScript number would round. */
@@ -17,13 +17,7 @@ export async function withQuery<Result>(
 ): Promise<Result> {
   const lake = await connections.lake();
   return lake.engine.session(async (session) => {
-    for (const pipeline of PIPELINES) await pipeline.prepare(session);
-    await bindCatalog(
-      session,
-      lake,
-      ALL_TABLES,
-      PIPELINES.flatMap(({ views }) => views),
-    );
+    await bindLake(session, lake);
     return withUserQuery(session, query, (relation) => use(session, relation));
   });
 }

@@ -1,6 +1,5 @@
-import { rowCount } from '../activities/delta/stats.ts';
 import { FraudlakeError, messageOf } from '../activities/errors.ts';
-import { ALL_TABLES, PIPELINES } from '../activities/pipelines/index.ts';
+import { PIPELINES } from '../activities/pipelines/index.ts';
 import { readRunningStack } from '../infra/local/home.ts';
 import type { ScheduleStatus } from '../schedules/control.ts';
 import type { Connections } from './connections.ts';
@@ -8,6 +7,7 @@ import { type ModelInfo, Models } from './models.ts';
 import { Schedules } from './schedules.ts';
 import { countWorkers } from './start-run.ts';
 import { type StreamReport, Streams } from './streams.ts';
+import { Tables } from './tables.ts';
 
 export interface ServiceReport {
   name: string;
@@ -37,18 +37,8 @@ export interface Status {
 }
 
 async function tables(connections: Connections): Promise<TableReport[]> {
-  const lake = await connections.lake();
-  return Promise.all(
-    ALL_TABLES.map(async (table) => {
-      const { files, version, committedAt } = (await lake.read(table)).snapshot;
-      return {
-        name: table.name,
-        rows: rowCount(files) ?? 0,
-        version: version < 0 ? undefined : version,
-        updatedAt: committedAt?.toISOString(),
-      };
-    }),
-  );
+  const graph = await new Tables(connections).graph();
+  return graph.map(({ name, rows, version, updatedAt }) => ({ name, rows, version, updatedAt }));
 }
 
 async function champions(connections: Connections): Promise<ModelInfo[]> {

@@ -1,3 +1,6 @@
+import { rowCount } from '../activities/delta/stats.ts';
+import { readGraph } from '../activities/pipelines/graph.ts';
+import { staleMsOf } from '../infra/resources.ts';
 import type { Connections } from './connections.ts';
 
 export interface TableNode {
@@ -15,11 +18,27 @@ export interface TableNode {
   behindSince?: string;
   /** Whether it has been behind for longer than its limit. */
   isStale: boolean;
+  /** An own table's SQL file. */
+  file?: string;
+  /** What the last refresh found wrong with that file, before running it. */
+  problem?: string;
 }
 
-export interface Tables {
-  /** Each comes after its inputs. */
-  graph: () => Promise<TableNode[]>;
-}
+export class Tables {
+  constructor(private readonly connections: Connections) {}
 
-export const Tables = Object as unknown as new (connections: Connections) => Tables;
+  /** Each comes after its inputs. It reads logs only, so it may be asked every few seconds. */
+  async graph(): Promise<TableNode[]> {
+    const nodes = await readGraph(await this.connections.lake());
+    const cutoff = Date.now() - staleMsOf(this.connections.settings);
+    return nodes.map(({ snapshot: { files, version, committedAt }, lag, ...node }) => ({
+      ...node,
+      isOwn: node.file !== undefined,
+      rows: rowCount(files) ?? 0,
+      version: version < 0 ? undefined : version,
+      updatedAt: committedAt?.toISOString(),
+      behindSince: lag?.since,
+      isStale: lag !== undefined && Date.parse(lag.since) <= cutoff,
+    }));
+  }
+}

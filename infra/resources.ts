@@ -15,7 +15,7 @@ type Progress = (text: string) => void;
 /** Each DuckDB thread buffers rows for the files that it writes, and that memory cannot spill. */
 const MEMORY_MB_PER_THREAD = 250;
 
-function threadsOf({ threads, memoryMb }: Settings): number {
+export function threadsOf({ threads, memoryMb }: Settings): number {
   return (
     threads ?? Math.max(1, Math.min(availableParallelism(), Math.floor(memoryMb / MEMORY_MB_PER_THREAD)))
   );
@@ -29,6 +29,16 @@ export function heavySlotsOf(settings: Settings): number {
   return Math.max(1, Math.min(threadsOf(settings), Math.floor(settings.memoryMb / MEMORY_MB_PER_HEAVY_STEP)));
 }
 
+const LEAST_DEFAULT_STALE_SECONDS = 1_800;
+
+/** How long a table may be behind its input. */
+export function staleMsOf({ staleSeconds, refreshSeconds }: Settings): number {
+  return (staleSeconds ?? Math.max(3 * refreshSeconds, LEAST_DEFAULT_STALE_SECONDS)) * 1000;
+}
+
+/** Not the system's temporary folder, which is often held in memory. */
+export const scratchOf = (settings: Settings): string => join(settings.cache, 'scratch');
+
 export async function openEngine(
   settings: Settings,
   store?: ObjectStore,
@@ -37,8 +47,7 @@ export async function openEngine(
   return Engine.open({
     store,
     httpfsExtension: store && (await toolPath('httpfsExtension', settings, onProgress)),
-    // Not the system's temporary folder, which is often held in memory.
-    scratch: join(settings.cache, 'scratch'),
+    scratch: scratchOf(settings),
     memoryMb: settings.memoryMb,
     threads: threadsOf(settings),
   });

@@ -2,6 +2,7 @@ import type { BuildResult } from '../activities/lake/build.ts';
 import { announcingFailure } from './announce.ts';
 import type { RefreshInput, RefreshResult } from './contracts.ts';
 import { exclusively } from './lock.ts';
+import { refreshOwnTables } from './own-tables.ts';
 import { brief, bulk } from './policies.ts';
 import { rebuildTable } from './rebuild.ts';
 import { together, trackSteps } from './steps.ts';
@@ -12,11 +13,11 @@ export function refresh(input: RefreshInput): Promise<RefreshResult> {
   return announcingFailure(input.pipeline, () => refreshSteps(input));
 }
 
-async function refreshSteps({ pipeline, full = false }: RefreshInput): Promise<RefreshResult> {
+async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Promise<RefreshResult> {
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
-    const { versions, stages, largeRebuilds } = await step('check bronze', (name) =>
-      brief(name).planRefresh({ pipeline, full }),
+    const { versions, stages, largeRebuilds, hasOwnTables } = await step('check bronze', (name) =>
+      brief(name).planRefresh({ pipeline, full, date }),
     );
 
     const tables: BuildResult[] = [];
@@ -27,6 +28,7 @@ async function refreshSteps({ pipeline, full = false }: RefreshInput): Promise<R
           table,
           versions,
           full,
+          date,
         });
       const built = await step(stage.name, () => together(stage.tables.map(build)), describeBuilds);
       for (const { table, version } of built) versions[table] = version;
@@ -44,6 +46,8 @@ async function refreshSteps({ pipeline, full = false }: RefreshInput): Promise<R
       (name) => bulk(name).scoreLake({ pipeline, versions }),
       describeScoring,
     );
+    // Last, so that they can read the predictions, and a fault in one holds up nothing of ours.
+    if (hasOwnTables) tables.push(...(await refreshOwnTables(step, { pipeline, full })));
 
     return { tables, scoring, summary: `${describeBuilds(tables)}; ${describeScoring(scoring)}` };
   });

@@ -1,9 +1,9 @@
 import { log } from '@temporalio/activity';
 import type { Notice } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
-import { type StaleTable, staleTables } from '../lake/staleness.ts';
+import type { StaleTable } from '../lake/staleness.ts';
+import { readGraph } from '../pipelines/graph.ts';
 import { PIPELINES } from '../pipelines/index.ts';
-import { derivedTablesOf } from '../pipelines/pipeline.ts';
 import { forwardFeed } from '../sinks/forward.ts';
 import { quotable } from '../sinks/notification.ts';
 import { Broker } from '../stream/broker.ts';
@@ -63,13 +63,14 @@ export function alertActivities(bench: Workbench): AlertActivities {
 
     findStaleTables: activity(async () => {
       if (!alerts) return undefined;
-      const cutoff = new Date(Date.now() - alerts.staleMs);
-      const pipelines = await Promise.all(
-        PIPELINES.map(async (pipeline) => ({
-          pipeline: pipeline.name,
-          tables: await staleTables(lake, derivedTablesOf(pipeline), cutoff),
-        })),
-      );
+      const cutoff = Date.now() - alerts.staleMs;
+      const graph = await readGraph(lake);
+      const pipelines = PIPELINES.map(({ name }) => ({
+        pipeline: name,
+        tables: graph.flatMap(({ pipeline, lag }) =>
+          pipeline === name && lag && Date.parse(lag.since) <= cutoff ? [lag] : [],
+        ),
+      }));
       return { pipelines, limitMs: alerts.staleMs };
     }),
   };

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { RefusalError } from '../errors.ts';
 import { type BuildResult, buildTable } from '../lake/build.ts';
 import { pruneOrphans } from '../lake/newest.ts';
@@ -14,6 +15,11 @@ import {
 import type { DerivedTable, Versions } from '../lake/table.ts';
 import { reconcile } from '../lake/verify.ts';
 import { scoreLake, type ScoringResult } from '../models/score-lake.ts';
+import { buildOwnTable } from '../own-tables/build.ts';
+import { type DueTable, planOwnTables } from '../own-tables/plan.ts';
+import { hasRegistry } from '../own-tables/registry.ts';
+import { BUILT_IN } from '../pipelines/catalog.ts';
+import { PIPELINES } from '../pipelines/index.ts';
 import { derivedTablesOf, type Pipeline } from '../pipelines/pipeline.ts';
 import { pollingWorkers } from './roster.ts';
 import type { Activity, Workbench } from './workbench.ts';
@@ -22,10 +28,11 @@ export interface BuildRequest {
   table: string;
   versions: Versions;
   full: boolean;
+  date?: string;
 }
 
 export interface RefreshActivities {
-  planRefresh: Activity<{ full: boolean }, RefreshPlan>;
+  planRefresh: Activity<{ full: boolean; date?: string }, RefreshPlan & { hasOwnTables: boolean }>;
   buildTable: Activity<BuildRequest, BuildResult>;
   /** Cuts a rebuild into shards if other workers can take some, and otherwise does all of it. */
   buildOrCut: Activity<BuildRequest, BuildResult | Cut>;
@@ -36,7 +43,12 @@ export interface RefreshActivities {
   pruneOrphans: Activity<{ versions: Versions }, void>;
   scoreLake: Activity<{ versions: Versions }, ScoringResult>;
   verifyTables: Activity<{ versions: Versions }, void>;
+  planOwnTables: Activity<{ full: boolean }, DueTable[]>;
+  buildOwnTable: Activity<{ table: string; full: boolean }, BuildResult>;
 }
+
+/** So that slow ones leave sessions, and memory, for the built-in tables of other runs. */
+const OWN_TABLES_AT_ONCE = 2;
 
 function tableNamed(pipeline: Pipeline, name: string): DerivedTable {
   const table = derivedTablesOf(pipeline).find((each) => each.name === name);
@@ -45,11 +57,13 @@ function tableNamed(pipeline: Pipeline, name: string): DerivedTable {
 }
 
 export function refreshActivities(bench: Workbench): RefreshActivities {
-  const { lake, tools, capacity } = bench.dependencies;
+  const { lake, tools, capacity, tablesFolder } = bench.dependencies;
+  const ownTurn = pLimit(OWN_TABLES_AT_ONCE);
   return {
-    planRefresh: bench.activity(({ full }, { pipeline }) =>
-      planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows),
-    ),
+    planRefresh: bench.activity(async ({ full, date }, { pipeline }) => ({
+      ...(await planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows, date)),
+      hasOwnTables: tablesFolder !== undefined || (await hasRegistry(lake)),
+    })),
     buildTable: bench.activity((input, { pipeline, inSession, onProgress }) =>
       inSession((session) =>
         buildTable(session, lake, tableNamed(pipeline, input.table), { ...input, onProgress }),
@@ -90,6 +104,20 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
       inSession(async (session) => {
         for (const each of pipeline.reconciliations) await reconcile(session, lake, each, versions);
       }),
+    ),
+    planOwnTables: bench.activity(({ full }, { pipeline, inSession }) =>
+      inSession((session) =>
+        planOwnTables(session, lake, BUILT_IN, { folder: tablesFolder, pipeline: pipeline.name, full }),
+      ),
+    ),
+    buildOwnTable: bench.activity((input, { pipeline, inSession, onProgress }) =>
+      ownTurn(() =>
+        inSession(async (session) => {
+          // It may read the views of any pipeline.
+          for (const other of PIPELINES) if (other !== pipeline) await other.prepare(session);
+          return buildOwnTable(session, lake, BUILT_IN, { ...input, onProgress });
+        }),
+      ),
     ),
   };
 }

@@ -5,7 +5,7 @@ import { type Action, actionsOf, type Commit, type DataFile } from './actions.ts
 import { CommitConflictError } from './errors.ts';
 import { assertNoInvariants, assertWritable, isAppendOnly, OUR_PROTOCOL } from './features.ts';
 import { assertValidLayout } from './layout.ts';
-import { newMetadata, widenedMetadata } from './metadata.ts';
+import { newMetadata, replacedMetadata, widenedMetadata } from './metadata.ts';
 import { decodedPath } from './paths.ts';
 import type { TableLayout } from './schema.ts';
 import { byPath, type Snapshot } from './snapshot.ts';
@@ -15,6 +15,8 @@ export interface CommitRequest {
   base: Snapshot;
   /** Creates the table, or adds the columns that it lacks. Columns that only the table has are kept. */
   layout: TableLayout;
+  /** The table gets the layout's columns and no others. The commit must remove all of its files. */
+  replacesColumns?: boolean;
   operation: string;
   /** If all have `dataChange: false`, the commit only rearranges rows, and its removes say so too. */
   add?: readonly DataFile[];
@@ -66,13 +68,13 @@ function clashWith({ txns = {}, blindAppend }: CommitRequest, rival: Commit): st
 
 /** The request as the commit that follows `newest`. */
 export function buildCommit(request: CommitRequest, newest: Snapshot): Commit {
-  const { layout, add = [], remove = [], txns = {} } = request;
+  const { add = [], remove = [], txns = {} } = request;
   const dataChange = add.length === 0 || add.some((file) => file.dataChange);
   assertAllowed(newest, { deletesRows: dataChange && remove.length > 0 });
   const now = Date.now();
   const actions: Action[] = [
     commitInfo(request, now),
-    ...definitionChanges(newest, layout),
+    ...definitionChanges(newest, request),
     ...Object.entries(txns).map(([appId, version]) => ({ txn: { appId, version, lastUpdated: now } })),
     ...remove.map(({ path, partitionValues, size }) => ({
       remove: { path, deletionTimestamp: now, dataChange, extendedFileMetadata: true, partitionValues, size },
@@ -91,9 +93,16 @@ function assertAllowed({ url, protocol, metadata }: Snapshot, write: { deletesRo
   }
 }
 
-function definitionChanges({ url, metadata }: Snapshot, layout: TableLayout): Action[] {
+function definitionChanges(
+  { url, metadata, files }: Snapshot,
+  { layout, replacesColumns, remove = [] }: CommitRequest,
+): Action[] {
   if (!metadata) return [{ protocol: OUR_PROTOCOL }, { metaData: newMetadata(layout) }];
-  const metaData = widenedMetadata(url, metadata, layout);
+  if (replacesColumns && remove.length < files.length)
+    throw new CommitConflictError(url, 'it has files with the old columns that the write would keep');
+  const metaData = replacesColumns
+    ? replacedMetadata(metadata, layout)
+    : widenedMetadata(url, metadata, layout);
   return metaData ? [{ metaData }] : [];
 }
 

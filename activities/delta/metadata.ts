@@ -61,6 +61,14 @@ export function newMetadata(layout: TableLayout): Metadata {
   };
 }
 
+/** The metadata with just the layout's columns and partitioning, or undefined if it has those. */
+export function replacedMetadata(metadata: Metadata, layout: TableLayout): Metadata | undefined {
+  const { schemaString, partitionColumns } = newMetadata(layout);
+  const isSame =
+    schemaString === metadata.schemaString && partitionColumns.join() === metadata.partitionColumns.join();
+  return isSame ? undefined : { ...metadata, schemaString, partitionColumns };
+}
+
 /** The metadata with the layout's new columns at the end, or undefined if it has them all. */
 export function widenedMetadata(url: string, metadata: Metadata, layout: TableLayout): Metadata | undefined {
   const refuse = (has: string, wanted: string): never => {

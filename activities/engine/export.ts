@@ -1,11 +1,6 @@
+import { asInertText } from './csv-text.ts';
 import type { Session } from './session.ts';
 import { identifier, literal } from './sql-text.ts';
-
-/** A spreadsheet runs a cell that starts with one of these, unless it is just a number. */
-const FORMULA = String.raw`'^[=+\-@\t\r]'`;
-
-const asInertText = (column: string): string =>
-  `if(regexp_matches(${column}, ${FORMULA}) and try_cast(${column} as double) is null, '''' || ${column}, ${column})`;
 
 async function describe(session: Session, relation: string): Promise<{ column: string; type: string }[]> {
   const described = await session.rows<{ column_name: string; column_type: string }>(

@@ -4,7 +4,7 @@ import type { Snapshot } from '../delta/snapshot.ts';
 import { type StagedFiles, uploadFiles, writeFiles } from '../delta/stage.ts';
 import { CommitConflictError } from '../delta/table.ts';
 import type { Session } from '../engine/session.ts';
-import { runChecks } from './checks.ts';
+import { type CheckResult, runChecks } from './checks.ts';
 import type { Lake } from './lake.ts';
 import type { Table } from './table.ts';
 
@@ -19,12 +19,12 @@ export interface MarkedFiles {
 const MAX_CONFLICTS = 20;
 
 /** Checks staged files and puts them in the table's folder, where no reader sees them before a commit. */
-export async function publish(
+export async function checkAndUpload(
   session: Session,
   lake: Lake,
   table: Table,
   staged: StagedFiles,
-): Promise<DataFile[]> {
+): Promise<CheckResult[]> {
   const { url } = lake.delta(table);
   const [uploaded, checked] = await Promise.allSettled([
     uploadFiles(lake.store, url, staged),
@@ -35,6 +35,16 @@ export async function publish(
     await lake.store.delete(staged.files.map((file) => fileUrl(url, file)));
     throw checked.reason;
   }
+  return checked.value;
+}
+
+export async function publish(
+  session: Session,
+  lake: Lake,
+  table: Table,
+  staged: StagedFiles,
+): Promise<DataFile[]> {
+  await checkAndUpload(session, lake, table, staged);
   return staged.files;
 }
 

@@ -1,6 +1,7 @@
 import type { Session } from '../engine/session.ts';
 import { deriveByKey } from './by-key.ts';
 import type { CheckResult } from './checks.ts';
+import { keysOfDay } from './day.ts';
 import { hasNews, type Increment, incrementOf, markersOf } from './increments.ts';
 import type { Lake, TableState } from './lake.ts';
 import { merge } from './merge.ts';
@@ -11,9 +12,11 @@ export interface BuildResult {
   table: string;
   version: number;
   mode: 'unchanged' | 'incremental' | 'full';
-  rowsRead?: number;
+  /** The input rows that the new ones were worked out from. */
+  rowsRead: number;
   rowsWritten: number;
-  checks?: CheckResult[];
+  /** Those that ran on the new rows. */
+  checks: CheckResult[];
   /** Whether the table is a dimension with rows to delete once its facts are rebuilt. */
   hasOrphans: boolean;
   /** How many parts a rebuild was cut into, if it was. */
@@ -38,34 +41,43 @@ export function mustStartOver(base: TableState, inputs: readonly Increment[]): b
   return base.snapshot.files.length === 0 || inputs.some(({ changes }) => !changes);
 }
 
+export interface BuildOptions {
+  versions: Versions;
+  full: boolean;
+  /** A day, as YYYY-MM-DD, whose rows are worked out again though their input has not changed. */
+  date?: string;
+  onProgress?: (text: string) => void;
+}
+
 /** Brings a table up to the given versions of its inputs, in one commit that also records those versions. */
 export async function buildTable(
   session: Session,
   lake: Lake,
   table: DerivedTable,
-  { versions, full, onProgress }: { versions: Versions; full: boolean; onProgress?: (text: string) => void },
+  { versions, full, date, onProgress }: BuildOptions,
 ): Promise<BuildResult> {
   const [base, inputs] = await survey(lake, table, versions);
-  const result = (
-    { snapshot }: Pick<TableState, 'snapshot'>,
-    mode: BuildResult['mode'],
-    rowsWritten: number,
-  ): BuildResult => ({
+  const input = inputs[0]!;
+  const stateOf = ({
+    snapshot,
+  }: Pick<TableState, 'snapshot'>): Pick<BuildResult, 'table' | 'version' | 'hasOrphans'> => ({
     table: table.name,
     version: snapshot.version,
-    mode,
-    rowsWritten,
     hasOrphans: hasOrphans(snapshot),
   });
-  if (!full && !inputs.some(hasNews)) return result(base, 'unchanged', 0);
+  const redo =
+    date === undefined || full ? undefined : await keysOfDay(session, table, { base, input, date });
+  if (!full && !redo && !inputs.some(hasNews))
+    return { ...stateOf(base), mode: 'unchanged', rowsRead: 0, rowsWritten: 0, checks: [] };
 
   const rebuild = full || mustStartOver(base, inputs);
   onProgress?.(`${table.name}: ${rebuild ? 'reading all of its input' : 'finding what changed'}`);
   const { derivation } = table;
-  const change =
+  const { rowsRead, ...change } =
     derivation.kind === 'by-key'
-      ? await deriveByKey(session, { ...table, ...derivation }, inputs, rebuild)
-      : await deriveNewest(session, { table, derivation }, { base, input: inputs[0]!, rebuild });
+      ? await deriveByKey(session, { ...table, ...derivation }, inputs, { rebuild, redo })
+      : await deriveNewest(session, { table, derivation }, { base, input, rebuild, redo });
   const merged = await merge(session, lake, base, { ...change, txns: markersOf(inputs), onProgress });
-  return result(merged, rebuild ? 'full' : 'incremental', merged.rowsWritten);
+  const { rowsWritten, checks } = merged;
+  return { ...stateOf(merged), mode: rebuild ? 'full' : 'incremental', rowsRead, rowsWritten, checks };
 }

@@ -2,8 +2,8 @@ import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { bind } from './catalog.ts';
 import { changedKeys, type Increment, rowsForKeys } from './increments.ts';
-import { rowsOf } from './lake.ts';
-import type { Merge } from './merge.ts';
+import { totalRows, rowsOf } from './lake.ts';
+import type { Derived, KeySet } from './merge.ts';
 
 export async function storeLookups(
   session: Session,
@@ -15,22 +15,24 @@ export async function storeLookups(
 
 /**
  * Runs the table's SQL on every input row of each changed key, old rows too. That is why an increment
- * gives what a rebuild gives, in whatever order the changes arrived.
+ * gives what a rebuild gives, in whatever order the changes arrived. The keys of `redo` count as changed.
  */
 export async function deriveByKey(
   session: Session,
   { sql, lookups }: { sql: string; lookups?: Readonly<Record<string, string>> },
   inputs: readonly Increment[],
-  rebuild: boolean,
-): Promise<Merge> {
-  const keys = rebuild ? undefined : await changedKeys(session, inputs);
-  let allNew = true;
+  { rebuild, redo }: { rebuild: boolean; redo?: KeySet },
+): Promise<Derived> {
+  const keys = rebuild ? undefined : await changedKeys(session, inputs, redo);
+  let allNew = !redo;
+  let rowsRead = 0;
   for (const input of inputs) {
-    const found = keys && (await rowsForKeys(session, input, keys, inputs.length === 1));
+    const found = keys && (await rowsForKeys(session, input, keys, inputs.length === 1 && !redo));
     await bind(session, input.table.name, found?.rows ?? rowsOf(input));
+    rowsRead += found ? await session.count(`(${found.rows})`) : totalRows([input]);
     allNew &&= found?.areNew === true;
   }
   await storeLookups(session, lookups);
   // Keys that no input knew cannot be in the table, so the usual increment need not search it.
-  return { rows: sql, replacing: allNew ? 'none' : (keys ?? 'all') };
+  return { rows: sql, replacing: allNew ? 'none' : (keys ?? 'all'), rowsRead };
 }

@@ -6,14 +6,28 @@ import { RefusalError } from '../errors.ts';
 import { type Lake, rowsOf } from './lake.ts';
 import { type Check, isKeyed, KEY_HASH, type KeyedTable, type Table } from './table.ts';
 
-/** Messages give counts and never values, which may be personal. */
-export class CheckFailedError extends RefusalError {}
-
 export interface CheckResult {
   table: string;
   rule: string;
   /** How many rows break it. */
   breaches: number;
+}
+
+/** Messages give counts and never values, which may be personal. */
+export class CheckFailedError extends RefusalError {
+  /** All that ran, the passed ones too. */
+  checks: readonly CheckResult[] = [];
+
+  static of(subject: string, checks: readonly CheckResult[], advice = 'Correct the input'): CheckFailedError {
+    const failed = checks
+      .filter(({ breaches }) => breaches > 0)
+      .map(({ rule, breaches }) => `"${rule}" (${breaches} times)`);
+    const error = new CheckFailedError(
+      `${subject} keeps its last good version, because its new rows break ${failed.join(', ')}. ${advice}, then run again.`,
+    );
+    error.checks = checks;
+    return error;
+  }
 }
 
 interface Breach {
@@ -34,20 +48,28 @@ async function duplicates(session: Session, { key, columns }: KeyedTable, query:
   return { rule: `${key} is unique`, rows };
 }
 
-async function breaches(session: Session, lake: Lake, check: Check, staged: StagedFiles): Promise<Breach[]> {
+function rulesOf(check: Check): string[] {
+  if ('notNull' in check) return check.notNull.map((column) => `${column} is not null`);
+  return ['holds' in check ? check.holds : `${check.column} is in ${check.references.name}`];
+}
+
+const rowChecksOf = (table: Table): Check[] => [
+  ...(table.checks ?? []),
+  ...(isKeyed(table) ? [{ notNull: [table.key] }] : []),
+];
+
+/** How many rows break each of the check's rules. */
+async function breaches(session: Session, lake: Lake, check: Check, staged: StagedFiles): Promise<number[]> {
   if ('notNull' in check) {
-    return check.notNull.map((column) => ({
-      rule: `${column} is not null`,
-      rows: staged.files.reduce((total, file) => total + (nullCount(file, column) ?? 0), 0),
-    }));
+    return check.notNull.map((column) =>
+      staged.files.reduce((total, file) => total + (nullCount(file, column) ?? 0), 0),
+    );
   }
-  if ('holds' in check) {
-    return [{ rule: check.holds, rows: await session.count(`(${staged.sql}) where not (${check.holds})`) }];
-  }
+  if ('holds' in check) return [await session.count(`(${staged.sql}) where not (${check.holds})`)];
   const { column, references } = check;
   const rows = await session.count(`(${staged.sql}) as staged
     anti join (${rowsOf(await lake.read(references))}) as known on staged.${identifier(column)} = known.${identifier(references.key)}`);
-  return [{ rule: `${column} is in ${references.name}`, rows }];
+  return [rows];
 }
 
 async function rowBreaches(
@@ -57,30 +79,29 @@ async function rowBreaches(
   staged: StagedFiles,
 ): Promise<Breach[]> {
   const found: Breach[] = [];
-  const checks = [...(table.checks ?? []), ...(isKeyed(table) ? [{ notNull: [table.key] }] : [])];
-  for (const check of checks) found.push(...(await breaches(session, lake, check, staged)));
+  for (const check of rowChecksOf(table)) {
+    const counts = await breaches(session, lake, check, staged);
+    found.push(...rulesOf(check).map((rule, index) => ({ rule, rows: counts[index]! })));
+  }
   return found;
 }
 
-function refuse(table: Table, found: readonly Breach[]): void {
-  const failed = found.filter(({ rows }) => rows > 0).map(({ rule, rows }) => `"${rule}" (${rows} times)`);
-  if (failed.length > 0) {
-    throw new CheckFailedError(
-      `${table.name} keeps its last good version, because its new rows break ${failed.join(', ')}. Correct the input, then run again.`,
-    );
-  }
+function passed(table: Table, found: readonly Breach[]): CheckResult[] {
+  const results = found.map(({ rule, rows }) => ({ table: table.name, rule, breaches: rows }));
+  if (found.some(({ rows }) => rows > 0)) throw CheckFailedError.of(table.name, results);
+  return results;
 }
 
-/** Throws unless the staged files meet all of the table's checks. */
+/** Throws unless the staged files meet all of the table's checks. With no rows, none is run. */
 export async function runChecks(
   session: Session,
   lake: Lake,
   table: Table,
   staged: StagedFiles,
-): Promise<void> {
-  if (staged.rows === 0) return;
+): Promise<CheckResult[]> {
+  if (staged.rows === 0) return [];
   const ofKeys = isKeyed(table) ? [await duplicates(session, table, staged.sql)] : [];
-  refuse(table, [...ofKeys, ...(await rowBreaches(session, lake, table, staged))]);
+  return passed(table, [...ofKeys, ...(await rowBreaches(session, lake, table, staged))]);
 }
 
 /** The checks that a part of a table can pass by itself: all but that its key is unique. */
@@ -90,10 +111,13 @@ export async function checkRows(
   table: Table,
   staged: StagedFiles,
 ): Promise<void> {
-  if (staged.rows > 0) refuse(table, await rowBreaches(session, lake, table, staged));
+  if (staged.rows > 0) passed(table, await rowBreaches(session, lake, table, staged));
 }
 
-/** Throws if `query` has a key twice. */
-export async function checkKeys(session: Session, table: KeyedTable, query: string): Promise<void> {
-  refuse(table, [await duplicates(session, table, query)]);
+/** Throws if `query` has a key twice. Each of its parts has passed `checkRows`, so the result has those rules too. */
+export async function checkKeys(session: Session, table: KeyedTable, query: string): Promise<CheckResult[]> {
+  const ofParts = rowChecksOf(table)
+    .flatMap(rulesOf)
+    .map((rule) => ({ rule, rows: 0 }));
+  return passed(table, [await duplicates(session, table, query), ...ofParts]);
 }

@@ -15,11 +15,11 @@ export interface Increment extends TableState {
 /** Beyond this many keys, reading rows again costs less than holding them. */
 const MOST_KEYS_TO_HOLD = 200_000;
 
-export const markerOf = (input: Table): string => `read:${input.name}`;
+export const markerOf = (input: Pick<Table, 'name'>): string => `read:${input.name}`;
 
 /** The markers that record, in a reader's commit, how far it has read. */
-export function markersOf(increments: readonly Increment[]): Record<string, number> {
-  return Object.fromEntries(increments.map(({ table, snapshot }) => [markerOf(table), snapshot.version]));
+export function markersOf(inputs: readonly TableState[]): Record<string, number> {
+  return Object.fromEntries(inputs.map(({ table, snapshot }) => [markerOf(table), snapshot.version]));
 }
 
 export async function incrementOf(
@@ -56,8 +56,15 @@ export function changedValues(increment: Increment, column: string): string {
     group by ${name}, fingerprint having sum(weight) <> 0`;
 }
 
-export async function changedKeys(session: Session, increments: readonly Increment[]): Promise<KeySet> {
-  const hashes = increments.map((increment) => changedValues(increment, KEY_HASH)).join(' union all ');
+export async function changedKeys(
+  session: Session,
+  increments: readonly Increment[],
+  more?: KeySet,
+): Promise<KeySet> {
+  const hashes = [
+    ...increments.map((increment) => changedValues(increment, KEY_HASH)),
+    ...(more ? [`from ${more.relation}`] : []),
+  ].join(' union all ');
   return {
     relation: await session.store('changed', `select distinct ${KEY_HASH} from (${hashes})`),
     column: KEY_HASH,
@@ -75,12 +82,12 @@ export async function rowsForKeys(
   session: Session,
   input: Increment,
   keys: KeySet,
-  isOnlyInput: boolean,
+  areOwnChanges: boolean,
 ): Promise<KeyRows> {
   const { added = [], removed = [] } = input.changes ?? {};
   // If the keys are a keyed table's own changes, their rows can be nowhere but in the added files.
   const files =
-    isOnlyInput && isKeyed(input.table) ? added : (await filesHolding(session, input, keys)).files;
+    areOwnChanges && isKeyed(input.table) ? added : (await filesHolding(session, input, keys)).files;
   const addedPaths = new Set(added.map(({ path }) => path));
   const areNew = removed.length === 0 && files.every(({ path }) => addedPaths.has(path));
 

@@ -1,6 +1,7 @@
 import type { DataFile } from '../delta/actions.ts';
 import { scanSql } from '../delta/scan.ts';
 import type { Snapshot } from '../delta/snapshot.ts';
+import { rowCount } from '../delta/stats.ts';
 import { DeltaTable, type TableDependencies } from '../delta/table.ts';
 import type { Engine } from '../engine/engine.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
@@ -26,7 +27,7 @@ export class Lake {
     this.engine = dependencies.engine;
   }
 
-  delta({ name }: Table): DeltaTable {
+  delta({ name }: Pick<Table, 'name'>): DeltaTable {
     const known = this.deltaTables.get(name);
     if (known) return known;
     const opened = new DeltaTable(`${this.url}/${name.replace('.', '/')}`, this.dependencies);
@@ -38,6 +39,11 @@ export class Lake {
   async read(table: Table, versions: Versions = {}): Promise<TableState> {
     return { table, snapshot: await this.delta(table).snapshot(versions[table.name]) };
   }
+}
+
+/** How many rows the tables have together, by their logs. */
+export function totalRows(states: readonly TableState[]): number {
+  return states.reduce((total, { snapshot }) => total + (rowCount(snapshot.files) ?? 0), 0);
 }
 
 /** A SELECT of the declared columns, whether or not the stored table has them all yet. */

@@ -4,7 +4,8 @@ import { writeFiles } from '../delta/stage.ts';
 import { rowCount } from '../delta/stats.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
-import { publish } from './append.ts';
+import { checkAndUpload } from './append.ts';
+import type { CheckResult } from './checks.ts';
 import { type Lake, rowsOf, type TableState } from './lake.ts';
 
 /** A table of values of one column. */
@@ -20,10 +21,16 @@ export interface Merge {
   replacing: KeySet | 'all' | 'none';
 }
 
+/** A derived table's change, and how many input rows it was worked out from. */
+export interface Derived extends Merge {
+  rowsRead: number;
+}
+
 export interface Merged {
   snapshot: Snapshot;
   /** Not counting rows that were only carried over from a rewritten file. */
   rowsWritten: number;
+  checks: CheckResult[];
 }
 
 export function among(query: string, { relation, column }: KeySet, join: 'semi' | 'anti' = 'semi'): string {
@@ -76,15 +83,16 @@ export async function merge(
   onProgress?.(`${table.name}: writing rows`);
   const staged = await writeFiles(session, table, query);
   onProgress?.(`${table.name}: checking and uploading ${staged.rows} rows`);
+  const checks = await checkAndUpload(session, lake, table, staged);
   const committed = await lake.delta(table).commit({
     base: snapshot,
     layout: table,
     operation: replacing === 'all' ? 'WRITE' : 'MERGE',
-    add: await publish(session, lake, table, staged),
+    add: staged.files,
     remove,
     txns,
     metrics: { numOutputRows: staged.rows, numTargetRowsCopied: carriedOver },
     signal: session.signal,
   });
-  return { snapshot: committed, rowsWritten: staged.rows - carriedOver };
+  return { snapshot: committed, rowsWritten: staged.rows - carriedOver, checks };
 }

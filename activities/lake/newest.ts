@@ -1,13 +1,13 @@
 // Dimensions. A key that loses its last input row stays as an orphan, with no `newest_id`, until the
 // facts have been rebuilt: so no visible fact ever lacks its dimension.
 import type { Snapshot } from '../delta/snapshot.ts';
-import { nullCount } from '../delta/stats.ts';
+import { nullCount, rowCount } from '../delta/stats.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { bind } from './catalog.ts';
 import { changedRows, changedValues, type Increment } from './increments.ts';
-import { type Lake, rowsOf, type TableState } from './lake.ts';
-import { among, type Merge, merge } from './merge.ts';
+import { type Lake, totalRows, rowsOf, type TableState } from './lake.ts';
+import { among, type Derived, type KeySet, merge } from './merge.ts';
 import type { Derivation, DerivedTable, KeyedTable } from './table.ts';
 
 interface Dimension {
@@ -40,27 +40,29 @@ async function fromNewest(
   return session.store('candidates', table.sql);
 }
 
+/** The keys of `redo` are worked out again from all of the input. */
 export async function deriveNewest(
   session: Session,
   dimension: Dimension,
-  { base, input, rebuild }: { base: TableState; input: Increment; rebuild: boolean },
-): Promise<Merge> {
+  { base, input, rebuild, redo }: { base: TableState; input: Increment; rebuild: boolean; redo?: KeySet },
+): Promise<Derived> {
   const column = dimension.table.key;
   const key = identifier(column);
   const id = dimension.derivation.input.key;
 
   // Rows whose own input row changed or went say nothing about who is newest now.
-  const isOutdated = rebuild ? 'true' : `newest_id in (${changedValues(input, id)})`;
+  const redone = `select ${key} from ${redo?.relation ?? `(${rowsOf(base, [])})`}`;
+  const isOutdated = rebuild ? 'true' : `newest_id in (${changedValues(input, id)}) or ${key} in (${redone})`;
   const stored = await session.store(
     'stored',
     `select *, coalesce(${isOutdated}, false) as outdated from (${rowsOf(base)})`,
   );
-  const outdated = { relation: `(select ${key} from ${stored} where outdated)`, column };
+  const outdated = { relation: `(select ${key} from ${stored} where outdated union ${redone})`, column };
 
   const fresh = [await fromNewest(session, dimension, rebuild ? rowsOf(input) : changedRows(input))];
-  if (!rebuild && (await session.count(outdated.relation)) > 0) {
-    fresh.push(await fromNewest(session, dimension, among(rowsOf(input), outdated)));
-  }
+  const looksBack = !rebuild && (await session.count(outdated.relation)) > 0;
+  if (looksBack) fresh.push(await fromNewest(session, dimension, among(rowsOf(input), outdated)));
+  const rowsRead = rebuild || looksBack ? totalRows([input]) : (rowCount(input.changes?.added ?? []) ?? 0);
 
   const winners = await session.store(
     'winners',
@@ -71,7 +73,7 @@ export async function deriveNewest(
        from ${stored})
      qualify outdated and row_number() over (partition by ${key} order by newest_time desc, newest_id desc, outdated) = 1`,
   );
-  return { rows: `select * from ${winners}`, replacing: { relation: winners, column } };
+  return { rows: `select * from ${winners}`, replacing: { relation: winners, column }, rowsRead };
 }
 
 export function hasOrphans({ files, columns }: Snapshot): boolean {

@@ -1,10 +1,9 @@
+import { QueryError } from '../engine/parse-query.ts';
 import type { Session } from '../engine/session.ts';
-import { messageOf, RefusalError } from '../errors.ts';
+import { messageOf } from '../errors.ts';
 import { bind } from './catalog.ts';
 import { type Lake, rowsOf } from './lake.ts';
 import type { Table, View } from './table.ts';
-
-export class QueryError extends RefusalError {}
 
 /** Binds every table as it is now, then the views. `tables` is in the order in which they are written. */
 export async function bindCatalog(

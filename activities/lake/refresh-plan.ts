@@ -1,5 +1,6 @@
 import { rowCount } from '../delta/stats.ts';
 import { mustStartOver, survey } from './build.ts';
+import { startOfDay } from './day.ts';
 import { hasNews } from './increments.ts';
 import type { Lake } from './lake.ts';
 import { hasOrphans } from './newest.ts';
@@ -20,18 +21,23 @@ export interface RefreshPlan {
   largeRebuilds: string[];
 }
 
-/** It reads logs only. An input of `largeRows` makes a rebuild large. */
+/** It reads logs only. An input of `largeRows` makes a rebuild large. With a `date` to recompute, every stage runs. */
 export async function planRefresh(
   lake: Lake,
   stages: readonly Stage[],
   full: boolean,
   largeRows = Infinity,
+  date?: string,
 ): Promise<RefreshPlan> {
+  if (date !== undefined) startOfDay(date);
   const tables = stages.flatMap((stage) => stage.tables);
   const inputs = await Promise.all([...new Set(tables.flatMap(inputsOf))].map((input) => lake.read(input)));
   const versions = Object.fromEntries(inputs.map(({ table, snapshot }) => [table.name, snapshot.version]));
   const surveys = full ? [] : await Promise.all(tables.map((table) => survey(lake, table, versions)));
-  const needed = full || surveys.some(([base, seen]) => seen.some(hasNews) || hasOrphans(base.snapshot));
+  const needed =
+    full ||
+    date !== undefined ||
+    surveys.some(([base, seen]) => seen.some(hasNews) || hasOrphans(base.snapshot));
   const rebuilt = tables.filter((_, index) => full || mustStartOver(...surveys[index]!));
   // Before a first build the inputs of later stages are still empty, so the largest input speaks for all.
   const isLarge = inputs.some(({ snapshot }) => (rowCount(snapshot.files) ?? 0) >= largeRows);

@@ -10,9 +10,9 @@ import { RefusalError } from '../errors.ts';
 import { type BuildResult, survey } from './build.ts';
 import { storeLookups } from './by-key.ts';
 import { bind } from './catalog.ts';
-import { checkKeys, checkRows } from './checks.ts';
+import { checkKeys, type CheckResult, checkRows } from './checks.ts';
 import { markerOf } from './increments.ts';
-import { type Lake, rowsOf } from './lake.ts';
+import { type Lake, totalRows, rowsOf } from './lake.ts';
 import { evenRanges, type Range, rowsOfKeysIn } from './ranges.ts';
 import { type DerivedTable, inputsOf, type Versions } from './table.ts';
 
@@ -123,11 +123,14 @@ export async function commitShards(
   const [files, base] = await Promise.all([recordedFiles(lake, id, records), lake.read(table)]);
   const { snapshot } = base;
   const rows = rowCount(files)!;
-  const result = ({ version }: { version: number }): BuildResult => ({
+  const rowsRead = totalRows(await Promise.all(inputsOf(table).map((input) => lake.read(input, versions))));
+  const result = ({ version }: { version: number }, checks: CheckResult[] = []): BuildResult => ({
     table: table.name,
     version,
     mode: 'full',
+    rowsRead,
     rowsWritten: rows,
+    checks,
     hasOrphans: false,
     shards: records.length,
   });
@@ -137,9 +140,9 @@ export async function commitShards(
   const txns = Object.fromEntries(inputsOf(table).map((input) => [markerOf(input), versions[input.name]!]));
   // An attempt that was given up for dead may wake late, and must not take the table back.
   if (Object.entries(txns).some(([marker, version]) => (snapshot.txns.get(marker) ?? -1) > version))
-    return { ...result(snapshot), mode: 'unchanged', rowsWritten: 0 };
+    return { ...result(snapshot), mode: 'unchanged', rowsRead: 0, rowsWritten: 0 };
 
-  await checkKeys(session, table, rowsOf(base, files));
+  const checks = await checkKeys(session, table, rowsOf(base, files));
   return result(
     await lake.delta(table).commit({
       base: snapshot,
@@ -151,6 +154,7 @@ export async function commitShards(
       metrics: { numOutputRows: rows, numShards: records.length },
       signal: session.signal,
     }),
+    checks,
   );
 }
 

@@ -1,7 +1,7 @@
 import { actionsOf } from '../delta/actions.ts';
+import type { Snapshot } from '../delta/snapshot.ts';
 import { markerOf } from './increments.ts';
 import type { Lake } from './lake.ts';
-import { type DerivedTable, inputsOf, type Table } from './table.ts';
 
 export interface StaleTable {
   table: string;
@@ -10,35 +10,54 @@ export interface StaleTable {
   since: string;
 }
 
-/** When rows of `input` first changed after the version `seen`. Offsets alone, and compaction, are no change. */
-async function firstChangeAfter(lake: Lake, input: Table, seen: number): Promise<number | undefined> {
-  const delta = lake.delta(input);
-  const newest = await delta.snapshot();
+export type SnapshotOf = (table: string) => Promise<Snapshot>;
+
+/** Reads each table's log once, however often it is asked. */
+export function snapshotsOf(lake: Lake): SnapshotOf {
+  const read = new Map<string, Promise<Snapshot>>();
+  return (name) => {
+    const snapshot = read.get(name) ?? lake.delta({ name }).snapshot();
+    read.set(name, snapshot);
+    return snapshot;
+  };
+}
+
+/** When rows of a table first changed after the version `seen`. Offsets alone, and compaction, are no change. */
+async function firstChangeAfter(
+  lake: Lake,
+  name: string,
+  newest: Snapshot,
+  seen: number,
+): Promise<number | undefined> {
+  const { log } = lake.delta({ name });
   for (let version = seen + 1; version <= newest.version; version++) {
     // Clean-up takes only old commits, so the oldest that is left is old enough to judge by.
-    const commit = await delta.log.read(version);
-    if (!commit) return (await delta.log.list(version)).commits[0]?.modified.getTime();
+    const commit = await log.read(version);
+    if (!commit) return (await log.list(version)).commits[0]?.modified.getTime();
     if (commit.actions.some(({ add, remove }) => (add ?? remove)?.dataChange))
       return actionsOf(commit, 'commitInfo')[0]?.timestamp ?? newest.committedAt?.getTime();
   }
   return undefined;
 }
 
-/** The tables that lack a change which an input has had since before `cutoff`. It reads logs only. */
-export async function staleTables(
+/** The oldest change of an input that the table lacks, if there is one. It reads logs only. */
+export async function lagOf(
   lake: Lake,
-  tables: readonly DerivedTable[],
-  cutoff: Date,
-): Promise<StaleTable[]> {
-  const stale: StaleTable[] = [];
-  for (const table of tables) {
-    const { txns } = await lake.delta(table).snapshot();
-    for (const input of inputsOf(table)) {
-      const since = await firstChangeAfter(lake, input, txns.get(markerOf(input)) ?? -1);
-      if (since === undefined || since > cutoff.getTime()) continue;
-      stale.push({ table: table.name, input: input.name, since: new Date(since).toISOString() });
-      break;
-    }
+  table: string,
+  inputs: readonly string[],
+  snapshotOf: SnapshotOf,
+): Promise<StaleTable | undefined> {
+  const { txns } = await snapshotOf(table);
+  let oldest: StaleTable | undefined;
+  for (const name of inputs) {
+    const time = await firstChangeAfter(
+      lake,
+      name,
+      await snapshotOf(name),
+      txns.get(markerOf({ name })) ?? -1,
+    );
+    const since = time === undefined ? undefined : new Date(time).toISOString();
+    if (since !== undefined && (!oldest || since < oldest.since)) oldest = { table, input: name, since };
   }
-  return stale;
+  return oldest;
 }

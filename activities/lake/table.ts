@@ -37,8 +37,15 @@ export type Derivation =
    *
    * `cutBy` lets workers share a rebuild. It names a time or number in the first input, best the one that the table
    * is partitioned by. Each shard gets the other inputs whole, so they must give no row for a key that the first lacks.
+   * With `time`, the table's own timestamp for the same moment, a backfill can find the rows of a day.
    */
-  | { kind: 'by-key'; inputs: readonly Table[]; lookups?: Readonly<Record<string, string>>; cutBy?: string }
+  | {
+      kind: 'by-key';
+      inputs: readonly Table[];
+      lookups?: Readonly<Record<string, string>>;
+      cutBy?: string;
+      time?: string;
+    }
   /**
    * A dimension: each key's row follows from its newest input row, by the column `time` and then the input's
    * key. The table keeps both as `newest_time` and `newest_id`, so most changes need no look at older rows.

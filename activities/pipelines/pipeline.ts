@@ -24,7 +24,9 @@ export interface Pipeline {
   detector: Detector;
   /** A SELECT of one row: the figures that sum the data up, under names to show. */
   headline: string;
-  /** Defines the macros that the pipeline's SQL uses. Only writers are given the secret. */
+  /** The statements that define the macros of its SQL. */
+  macros: string;
+  /** Defines the macros. Only writers are given the secret. */
   prepare: (session: Session, cardSecret?: string) => Promise<void>;
 }
 

@@ -81,12 +81,12 @@ export async function openCardsLake(url = freshLakeUrl()) {
       ),
 
     /** With `steps`, it stops after that many tables, as a run that fails would. */
-    async refresh({ full = false, steps = Infinity } = {}) {
-      const { versions, stages } = await planRefresh(lake, cards.stages, full);
+    async refresh({ full = false, steps = Infinity, date = undefined } = {}) {
+      const { versions, stages } = await planRefresh(lake, cards.stages, full, Infinity, date);
       const tables = stages.length > 0 ? derivedTablesOf(cards) : [];
       const results = [];
       for (const table of tables.slice(0, steps)) {
-        results.push(await build(table, { versions, full }));
+        results.push(await build(table, { versions, full, date }));
         versions[table.name] = results.at(-1).version;
       }
       for (const table of steps > tables.length ? tables : []) {

@@ -109,7 +109,12 @@ export const factTransactions: DerivedTable = {
   }),
   statsColumns: ['transaction_timestamp', 'time_key', 'transaction_amount', 'is_fraud'],
   sql: sqlFile('sql/gold.fact_transactions.sql', import.meta.url),
-  derivation: { kind: 'by-key', inputs: [silverTransactions], cutBy: 'trans_timestamp' },
+  derivation: {
+    kind: 'by-key',
+    inputs: [silverTransactions],
+    cutBy: 'trans_timestamp',
+    time: 'transaction_timestamp',
+  },
   checks: dimensions.map((references) => ({ column: references.key, references })),
 };
 

@@ -4,7 +4,7 @@ import { bronzeLabels, bronzeTransactions } from './bronze.ts';
 import { detector } from './detector.ts';
 import { cardFiles } from './file-format.ts';
 import { dimensions, factTransactions } from './gold.ts';
-import { defineMacros } from './macros.ts';
+import { defineMacros, MACROS } from './macros.ts';
 import { silverTransactions } from './silver.ts';
 import { wire } from './wire.ts';
 
@@ -45,5 +45,6 @@ export const cards: Pipeline = {
   views: VIEWS.map((name) => ({ name: `gold.${name}`, sql: sqlFile(`views/${name}.sql`, import.meta.url) })),
   detector,
   headline: sqlFile('sql/headline.sql', import.meta.url),
+  macros: MACROS,
   prepare: defineMacros,
 };

@@ -3,7 +3,7 @@ import { blobValue } from '@duckdb/node-api';
 import type { Session } from '../../engine/session.ts';
 import { sqlFile } from '../../lake/sql-file.ts';
 
-const MACROS = `${sqlFile('sql/macros.sql', import.meta.url)}
+export const MACROS = `${sqlFile('sql/macros.sql', import.meta.url)}
   create macro with_row_features(purchases) as table ${sqlFile('sql/row-features.sql', import.meta.url)};
   create macro summarise(purchases) as table ${sqlFile('sql/summarise.sql', import.meta.url)};`;
 

@@ -52,6 +52,7 @@ export const silverTransactions: DerivedTable = {
     kind: 'by-key',
     inputs: [bronzeTransactions, bronzeLabels],
     cutBy: 'trans_date_trans_time',
+    time: 'trans_timestamp',
     lookups: {
       ...resolvingLookups(bronzeTransactions, 'trans_num', lookup('resolved')),
       // Keys are hashed once per card, merchant and place, not once per purchase.

@@ -18,5 +18,6 @@ export const ulb: Pipeline = {
   views: [],
   detector,
   headline: sqlFile('sql/headline.sql', import.meta.url),
+  macros: MACROS,
   prepare: (session) => session.run(MACROS),
 };

@@ -42,6 +42,7 @@ export const silverUlb: DerivedTable = {
     kind: 'by-key',
     inputs: [bronzeUlb],
     cutBy: 'Time',
+    time: 'trans_timestamp',
     lookups: resolvingLookups(bronzeUlb, KEY, sqlFile('sql/silver.resolved.sql', import.meta.url)),
   },
   checks: [

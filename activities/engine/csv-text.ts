@@ -1,0 +1,16 @@
+// SQL that makes text safe to open in a spreadsheet.
+
+/** A spreadsheet runs a cell that starts like this, unless it is just a number. */
+const FORMULA = String.raw`'^([\t\r]|\s*[=+\-@])'`;
+
+/** Text that would be a formula gets a leading apostrophe. */
+export const asInertText = (text: string): string =>
+  `if(regexp_matches(${text}, ${FORMULA}) and try_cast(${text} as double) is null, '''' || ${text}, ${text})`;
+
+/** Semicolons and tabs are quoted too, as some spreadsheets split on them. NULL is nothing, and empty text is "". */
+const asField = (text: string): string =>
+  String.raw`if(regexp_matches(${text}, '[",;\t\r\n]|^$'), '"' || replace(${asInertText(text)}, '"', '""') || '"', coalesce(${asInertText(text)}, ''))`;
+
+/** One line of CSV, from expressions that give text. */
+export const csvLine = (texts: readonly string[]): string =>
+  `concat_ws(',', ${texts.map(asField).join(', ')})`;

@@ -1,0 +1,124 @@
+// What a query reads, according to DuckDB's own parser. Nothing is bound or run.
+import { RefusalError } from '../errors.ts';
+import type { Session } from './session.ts';
+
+export class QueryError extends RefusalError {}
+
+/** Names are in lower case, as DuckDB ignores it. */
+export interface Reads {
+  /** As qualified in the query. Its own CTEs are left out. */
+  tables: Set<string>;
+  tableFunctions: Set<string>;
+  functions: Set<string>;
+  /** Whether it has a SHOW that lists the catalog. */
+  listsCatalog: boolean;
+}
+
+/** The fields of DuckDB's syntax tree that matter here. Empty ones are absent. */
+interface Node {
+  type?: unknown;
+  catalog_name?: string;
+  schema_name?: string;
+  table_name?: string;
+  function_name?: string;
+  function?: Node;
+  query?: Node;
+  cte_map?: { map?: { key?: string; value: Node }[] };
+  cte_name?: string;
+}
+
+type Parsed =
+  | { error: false; statements?: Node[] }
+  | { error: true; error_type: string; error_message: string; position?: string };
+
+/** These make rows from their arguments alone. */
+const ROW_MAKERS = ['generate_series', 'json_each', 'json_tree', 'range', 'unnest'];
+
+/** The functions that answer from the engine's state, not from their arguments. A test looks for new ones. */
+export const INTROSPECTING = [
+  'current_setting',
+  'format_type',
+  'get_block_size',
+  'getenv',
+  'getvariable',
+  'json_serialize_plan',
+  'pg_get_constraintdef',
+  'pg_get_viewdef',
+  'write_log',
+];
+
+function collect(value: unknown, outerCtes: readonly string[], reads: Reads): void {
+  if (typeof value !== 'object' || value === null) return;
+  const node = value as Node;
+  // A CTE hides a table only from what follows it.
+  const ctes = [...outerCtes];
+  for (const { key = '', value: definition } of node.cte_map?.map ?? []) {
+    collect(definition, ctes, reads);
+    ctes.push(key.toLowerCase());
+  }
+
+  if (node.type === 'BASE_TABLE') {
+    const parts = [node.catalog_name, node.schema_name, node.table_name].filter(Boolean);
+    const name = parts.join('.').toLowerCase();
+    // Quotes keep the one word "gold.x", which DuckDB would take for a file, from passing as a table.
+    if (parts.length > 1) reads.tables.add(name);
+    else if (!ctes.includes(name)) reads.tables.add(name.includes('.') ? `"${name}"` : name);
+  }
+  if (node.type === 'TABLE_FUNCTION')
+    reads.tableFunctions.add(node.function?.function_name?.toLowerCase() ?? '');
+  if (node.type === 'SHOW_REF' && !node.query) reads.listsCatalog = true;
+  if (node.function_name !== undefined) reads.functions.add(node.function_name.toLowerCase());
+
+  for (const [field, child] of Object.entries(node)) {
+    const isRecursion = node.type === 'RECURSIVE_CTE_NODE' && field === 'right';
+    if (field !== 'cte_map')
+      collect(child, isRecursion ? [...ctes, node.cte_name!.toLowerCase()] : ctes, reads);
+  }
+}
+
+/** Throws unless `sql` is one SELECT. */
+export async function parseQuery(session: Session, sql: string): Promise<Reads> {
+  // The parser would stop there, and the rest would go unseen.
+  if (sql.includes('\0')) throw new QueryError('The query has a NUL character. Save it as UTF-8 text.');
+  const { tree } = await session.row<{ tree: string }>(
+    'select json_serialize_sql($1::varchar, skip_null := true, skip_empty := true) as tree',
+    [sql],
+  );
+  // DuckDB writes a number that is too large as a bare word, which is not JSON.
+  const parsed = JSON.parse(tree.replace(/"value":-?(Infinity|NaN)/g, '"value":null')) as Parsed;
+  if (parsed.error && parsed.error_type === 'parser') {
+    const line = sql.slice(0, Number(parsed.position ?? 0)).split('\n').length;
+    throw new QueryError(
+      `The SQL cannot be read${line > 1 ? ` on line ${line}` : ''}: ${parsed.error_message}.`,
+    );
+  }
+  if (parsed.error || parsed.statements?.length !== 1) {
+    const hint = /\bpivot\b/i.test(sql) ? ' A PIVOT must list its values with IN.' : '';
+    throw new QueryError(`SQL is read-only here: give one SELECT.${hint}`);
+  }
+  const reads: Reads = {
+    tables: new Set(),
+    tableFunctions: new Set(),
+    functions: new Set(),
+    listsCatalog: false,
+  };
+  collect(parsed.statements, [], reads);
+  return reads;
+}
+
+/** The tables that a user's query names. It throws if the query could read anything besides them. */
+export async function tablesReadBy(session: Session, sql: string): Promise<string[]> {
+  const { tables, tableFunctions, functions, listsCatalog } = await parseQuery(session, sql);
+  const source = [...tableFunctions].find((name) => !ROW_MAKERS.includes(name));
+  if (source !== undefined) {
+    throw new QueryError(
+      `${source}() is not allowed here. Rows may come from tables, and from ${ROW_MAKERS.join(', ')}.`,
+    );
+  }
+  const prying = INTROSPECTING.find((name) => functions.has(name));
+  if (prying)
+    throw new QueryError(`${prying}() is not allowed here, as it reaches beyond the tables. Leave it out.`);
+  if (listsCatalog)
+    throw new QueryError('SHOW is not allowed here. DESCRIBE gold.NAME lists the columns of a table.');
+  return [...tables];
+}

@@ -1,0 +1,107 @@
+// What an SQL file says about its table, in comments such as `-- @key merchant_key, day`.
+import { identifier } from '../engine/sql-text.ts';
+import { RefusalError } from '../errors.ts';
+
+export interface OwnCheck {
+  rule: string;
+  /** A SELECT of the rows that break it. The table's own name stands for its new rows. */
+  sql: string;
+}
+
+export interface Declaration {
+  /** The file's first line, if that is a plain comment. */
+  grain?: string;
+  checks: OwnCheck[];
+  timeoutMinutes: number;
+}
+
+/** A refresh holds its pipeline's lock meanwhile. */
+const DEFAULT_TIMEOUT_MINUTES = 10;
+const LONGEST_TIMEOUT_MINUTES = 180;
+
+const NAME = String.raw`(?:\w+|"[^",()]+")`;
+const NAMES = String.raw`${NAME}(?:\s*,\s*${NAME})*`;
+const REFERENCE = new RegExp(String.raw`^(${NAMES})\s*->\s*(\w+\.\w+)(?:\s*\(\s*(${NAMES})\s*\))?$`);
+
+function refuse(word: string, example: string): never {
+  throw new RefusalError(`Its @${word} cannot be read. Write it like "-- @${word} ${example}".`);
+}
+
+function columnsIn(text: string, word: string): string[] {
+  if (!new RegExp(`^${NAMES}$`).test(text)) refuse(word, 'merchant_key, day');
+  return text.split(',').map((name) => name.trim().replaceAll('"', ''));
+}
+
+const qualifiedName = (name: string): string => name.split('.').map(identifier).join('.');
+const listed = (columns: readonly string[]): string =>
+  columns.length > 1 ? `(${columns.join(', ')})` : columns[0]!;
+const allPresent = (columns: readonly string[]): string =>
+  columns.map((column) => `own.${identifier(column)} is not null`).join(' and ');
+
+const notNull = (rows: string, columns: readonly string[]): OwnCheck[] =>
+  columns.map((column) => ({
+    rule: `${column} is not null`,
+    sql: `select 1 from ${rows} where own.${identifier(column)} is null`,
+  }));
+
+const unique = (rows: string, columns: readonly string[]): OwnCheck => ({
+  rule: `${listed(columns)} is unique`,
+  sql: `select 1 from ${rows} where ${allPresent(columns)}
+    group by ${columns.map((column) => `own.${identifier(column)}`).join(', ')} having count(*) > 1`,
+});
+
+function references(rows: string, text: string): OwnCheck {
+  const example = 'shop -> gold.dim_merchant (merchant_key)';
+  const [, from = '', table = '', to = from] = REFERENCE.exec(text) ?? refuse('references', example);
+  const [ours, theirs] = [columnsIn(from, 'references'), columnsIn(to, 'references')];
+  if (ours.length !== theirs.length) refuse('references', example);
+  const matches = ours.map(
+    (column, index) => `own.${identifier(column)} = known.${identifier(theirs[index]!)}`,
+  );
+  return {
+    rule: `${listed(ours)} is in ${table}`,
+    sql: `select 1 from ${rows} anti join ${qualifiedName(table)} as known on ${matches.join(' and ')} where ${allPresent(ours)}`,
+  };
+}
+
+function anySql(table: string, text: string): OwnCheck {
+  if (text === '') refuse('check', 'frauds <= purchases');
+  const isQuery = /^(select|with|from)\b/i.test(text);
+  return {
+    rule: text.replace(/\s+/g, ' '),
+    sql: isQuery ? text : `select 1 from ${qualifiedName(table)} where not (\n${text}\n)`,
+  };
+}
+
+function minutesIn(text: string): number {
+  const minutes = Number(/^(\d+(?:\.\d+)?) ?min(?:utes?)?$/.exec(text)?.[1]);
+  if (minutes > 0 && minutes <= LONGEST_TIMEOUT_MINUTES) return minutes;
+  throw new RefusalError(
+    `Its @timeout cannot be used. Write it like "-- @timeout 30 minutes", with at most ${LONGEST_TIMEOUT_MINUTES}.`,
+  );
+}
+
+/** A directive goes on over the comment lines below it that are indented further. */
+const DIRECTIVE = /^[ \t]*--[ \t]*@(\S*)(.*(?:\n[ \t]*--(?: {2,}|\t)[ \t]*[^@\s].*)*)/gm;
+
+export function declarationOf(table: string, fileText: string): Declaration {
+  const text = fileText.replaceAll('\r\n', '\n');
+  const rows = `${qualifiedName(table)} as own`;
+  const checks: OwnCheck[] = [];
+  let timeoutMinutes = DEFAULT_TIMEOUT_MINUTES;
+  for (const [, word = '', lines = ''] of text.matchAll(DIRECTIVE)) {
+    const value = lines.replace(/\n[ \t]*--/g, '\n').trim();
+    if (word === 'key')
+      checks.push(unique(rows, columnsIn(value, word)), ...notNull(rows, columnsIn(value, word)));
+    else if (word === 'unique') checks.push(unique(rows, columnsIn(value, word)));
+    else if (word === 'not_null') checks.push(...notNull(rows, columnsIn(value, word)));
+    else if (word === 'references') checks.push(references(rows, value));
+    else if (word === 'check') checks.push(anySql(table, value));
+    else if (word === 'timeout') timeoutMinutes = minutesIn(value);
+    else
+      throw new RefusalError(
+        `@${word} means nothing. Use @key, @unique, @not_null, @references, @check or @timeout.`,
+      );
+  }
+  return { grain: /^\s*--[ \t]*([^@\s].*)/.exec(text)?.[1]?.trim(), checks, timeoutMinutes };
+}

@@ -1,0 +1,78 @@
+// The lake keeps the definitions of users' tables, so that clients and workers need no copy of their folder.
+import { z } from 'zod';
+import { RefusalError } from '../errors.ts';
+import type { Lake, TableState } from '../lake/lake.ts';
+import type { Table, View } from '../lake/table.ts';
+
+/** What users' tables build on. */
+export interface BuiltIn {
+  /** In the order in which they are written. */
+  tables: readonly Table[];
+  views: readonly View[];
+  /** The names of each pipeline's tables. */
+  pipelines: Readonly<Record<string, readonly string[]>>;
+  /** The columns of bronze and silver that may hold a card number. */
+  cardColumns: readonly string[];
+}
+
+export const OWN_NAME = /^gold\.[a-z][a-z\d_]{0,62}$/;
+
+/** In a table's log, the fingerprint of the definition that its rows come from. */
+export const DEFINITION_MARKER = 'definition';
+
+const ownTableSchema = z.object({
+  name: z.string().regex(OWN_NAME),
+  file: z.string(),
+  text: z.string(),
+  grain: z.string().optional(),
+  /** The tables that its query and checks read, also through views. */
+  inputs: z.array(z.string()),
+  views: z.array(z.string()),
+  /** Whose tables it comes from. With none, every refresh sees to it. */
+  pipelines: z.array(z.string()),
+  fingerprint: z.number(),
+  /** When a refresh first saw this fingerprint. */
+  definedAt: z.string(),
+  /** Why it cannot be built. */
+  problem: z.string().optional(),
+});
+
+export type OwnTable = z.infer<typeof ownTableSchema>;
+
+const registryUrl = (lake: Lake): string => `${lake.url}/_fraudlake/own-tables.json`;
+
+export async function hasRegistry(lake: Lake): Promise<boolean> {
+  return (await lake.store.get(registryUrl(lake))) !== undefined;
+}
+
+/** Each comes after its inputs. */
+export async function readRegistry(lake: Lake): Promise<OwnTable[]> {
+  const bytes = await lake.store.get(registryUrl(lake));
+  try {
+    return bytes ? z.array(ownTableSchema).parse(JSON.parse(bytes.toString())) : [];
+  } catch (cause) {
+    throw new RefusalError(`${registryUrl(lake)} is damaged. Delete it: the next refresh writes it again.`, {
+      cause,
+    });
+  }
+}
+
+export function writeRegistry(lake: Lake, tables: readonly OwnTable[]): Promise<void> {
+  return lake.store.put(registryUrl(lake), JSON.stringify(tables));
+}
+
+/** An own table as it is now. Its columns are whatever its query last gave. */
+export async function readOwnTable(
+  lake: Lake,
+  { name, grain = '' }: Pick<OwnTable, 'name' | 'grain'>,
+): Promise<TableState> {
+  const snapshot = await lake.delta({ name }).snapshot();
+  return { table: { name, grain, columns: snapshot.columns }, snapshot };
+}
+
+/** The own tables that have been built, or those of them with one of `names`. */
+export async function builtOwnTables(lake: Lake, names?: readonly string[]): Promise<TableState[]> {
+  const tables = (await readRegistry(lake)).filter(({ name }) => names?.includes(name) ?? true);
+  const states = await Promise.all(tables.map((table) => readOwnTable(lake, table)));
+  return states.filter(({ snapshot }) => snapshot.txns.has(DEFINITION_MARKER));
+}

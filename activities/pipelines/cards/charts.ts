@@ -1,0 +1,71 @@
+// The queries behind the Fraud page. Facts are summed by key before any join, which is several times quicker.
+import type { Table } from '../../lake/table.ts';
+import { dimensions } from './gold.ts';
+
+export interface ChartQuery {
+  /** What the facts are summed by. It becomes the column `part` of `parts`. */
+  part: string;
+  /** A SELECT from `parts` of its measures and a `label`, and of whatever `order` needs. */
+  labelled: string;
+  order: string;
+  dimension?: Table;
+  limit?: number;
+}
+
+const dimension = (name: string): Table => dimensions.find((each) => each.name === name)!;
+
+const MOST_FRAUD_FIRST = 'frauds desc, label';
+
+export const CHART_QUERIES = {
+  trend: {
+    part: 'time_key // 100',
+    labelled: `select *, printf('%04d-%02d-%02d', part // 10000, part // 100 % 100, part % 100) as label from parts`,
+    order: 'min(part)',
+  },
+  hour: {
+    part: 'transaction_hour',
+    labelled: 'select *, part::varchar as label from parts',
+    order: 'min(part)',
+  },
+  state: {
+    part: 'location_key',
+    labelled: 'select parts.*, state as label from parts join gold.dim_location on part = location_key',
+    order: MOST_FRAUD_FIRST,
+    dimension: dimension('gold.dim_location'),
+  },
+  category: {
+    part: 'transaction_category',
+    labelled: 'select *, part as label from parts',
+    order: MOST_FRAUD_FIRST,
+  },
+  amount: {
+    part: 'amount_bin',
+    labelled: 'select *, amount_range(part) as label from parts',
+    order: 'min(part)',
+  },
+  merchants: {
+    part: 'merchant_key',
+    // One name in two categories is two merchants.
+    labelled: `select parts.*, label from parts join (
+        select merchant_key, concat(
+          coalesce(merchant_name, 'Unknown'),
+          if(count(*) over (partition by merchant_name) > 1, concat(' (', coalesce(merchant_category, 'Unknown'), ')'), '')
+        ) as label
+        from gold.dim_merchant) on part = merchant_key`,
+    order: MOST_FRAUD_FIRST,
+    dimension: dimension('gold.dim_merchant'),
+    limit: 20,
+  },
+} satisfies Record<string, ChartQuery>;
+
+export function chartSql({ part, labelled, order, limit }: ChartQuery): string {
+  return `with parts as (
+      select ${part} as part, count(*) as part_purchases, sum(is_fraud) as part_frauds, sum(is_labelled) as part_labelled,
+        sum(transaction_amount) as part_amount, sum(transaction_amount) filter (is_fraud = 1) as part_fraud_amount
+      from gold.fact_transactions group by all),
+    labelled as (select * replace (coalesce(label, 'Unknown') as label) from (${labelled}))
+    select label, sum(part_purchases)::double as purchases, sum(part_frauds)::double as frauds,
+      sum(part_frauds) / nullif(sum(part_labelled), 0) as "fraudRate",
+      sum(part_amount)::double as amount, coalesce(sum(part_fraud_amount), 0)::double as "fraudAmount"
+    from labelled group by label order by ${order} ${limit === undefined ? '' : `limit ${limit}`}`;
+}
