@@ -1,1 +1,2 @@
-export {};
+export { label } from './label.ts';
+export { report } from './report.ts';

@@ -25,6 +25,8 @@ export interface Detector {
   source: KeyedTable;
   /** The source's column with the time of the event. */
   time: string;
+  /** The source's column with the money spent. */
+  amount: string;
   predictions: KeyedTable;
   /** The source's columns that `categories` and `features` read from their rows. */
   featureInputs: readonly string[];

@@ -45,6 +45,7 @@ export const detector: Detector = {
   ],
   source: silverTransactions,
   time: 'trans_timestamp',
+  amount: 'amt',
   predictions: fraudPredictions,
   featureInputs: FEATURE_INPUTS,
   categories: categoriesOf,

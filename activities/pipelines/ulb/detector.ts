@@ -22,6 +22,7 @@ export const detector: Detector = {
   ],
   source: silverUlb,
   time: 'trans_timestamp',
+  amount: 'Amount',
   predictions: ulbPredictions,
   featureInputs: FEATURES,
   categories: () => Promise.resolve({}),
