@@ -1,11 +1,15 @@
+import { RefusalError } from '../activities/errors.ts';
+import { loadLiveModel } from '../activities/live/champion.ts';
+import type { CostedPoint } from '../activities/ml/profile.ts';
+import { CHAMPION, type Registry, SHADOW } from '../activities/mlflow/registry.ts';
+import { compareShadow, type ShadowComparison } from '../activities/models/compare-shadow.ts';
+import { type Drift, measureDrift } from '../activities/models/drift.ts';
+import { pipelineNamed } from '../activities/pipelines/index.ts';
 import type { Connections } from './connections.ts';
 
-export interface CurvePoint {
-  threshold: number;
-  precision: number;
-  recall: number;
-  alertsPerDay: number;
-}
+export type { Drift, ShadowComparison };
+
+export type CurvePoint = CostedPoint;
 
 /** On the test rows of a version's own training. */
 export interface Evaluation {
@@ -16,36 +20,65 @@ export interface Evaluation {
   curve: CurvePoint[];
 }
 
-export interface Drift {
-  /** A feature, or `fraud_score`, which comes first. */
-  name: string;
-  /** The population stability index. */
-  psi: number;
-  level: 'stable' | 'moderate' | 'large';
-  /** Shares of the rows, from 0 to 1. */
-  bins: { label: string; training: number; recent: number }[];
-}
-
-export interface ShadowComparison {
-  version: number;
-  /** Live purchases that both models have scored. */
-  purchases: number;
-  alerts: { both: number; onlyChampion: number; onlyShadow: number };
-  /** Of those purchases that are labelled as fraud. */
-  frauds: { known: number; caughtByChampion: number; caughtByShadow: number };
-}
-
 interface Of {
   pipeline?: string;
 }
 
-export interface Insights {
-  evaluation: (version: number, options?: Of) => Promise<Evaluation>;
-  /** Of the newest purchases after a version's training rows. With none, `drifts` is empty. */
-  drift: (version: number, options?: Of) => Promise<{ rows: number; drifts: Drift[] }>;
-  /** Has a version score live traffic beside the champion, with no effect on alerts. Undefined ends that. */
-  setShadow: (version: number | undefined, options?: Of) => Promise<void>;
-  shadow: (options?: Of) => Promise<ShadowComparison | undefined>;
-}
+/** How well a version of a pipeline's model does, whether its world has changed, and what another would do. */
+export class Insights {
+  constructor(private readonly connections: Connections) {}
 
-export const Insights = Object as unknown as new (connections: Connections) => Insights;
+  async evaluation(version: number, { pipeline }: Of = {}): Promise<Evaluation> {
+    const { modelName } = pipelineNamed(pipeline).detector;
+    const registry = await this.registry();
+    const { card, profile } = await registry.papers(await registry.get(modelName, version));
+    return { version, threshold: card.threshold, curve: profile?.curve ?? [] };
+  }
+
+  /** Of the newest purchases after a version's training rows. With none, `drifts` is empty. */
+  async drift(version: number, { pipeline }: Of = {}): Promise<{ rows: number; drifts: Drift[] }> {
+    const { detector, prepare } = pipelineNamed(pipeline);
+    const [registry, lake] = await Promise.all([this.registry(), this.connections.lake()]);
+    const found = await registry.get(detector.modelName, version);
+    const { profile } = await registry.papers(found);
+    if (!profile) {
+      throw new RefusalError(
+        `Version ${version} has no profile of its training rows to compare with. \`fraudlake retrain\` makes a version that has.`,
+      );
+    }
+    const model = await loadLiveModel(registry, detector, found);
+    return lake.engine.session(async (session) => {
+      await prepare(session);
+      return measureDrift(session, lake, detector, { ...model, profile });
+    });
+  }
+
+  /** Has a version score live traffic beside the champion, with no effect on alerts. Undefined ends that. */
+  async setShadow(version: number | undefined, { pipeline }: Of = {}): Promise<void> {
+    const { detector } = pipelineNamed(pipeline);
+    const registry = await this.registry();
+    if (version === undefined) return registry.removeAlias(detector.modelName, SHADOW);
+    const found = await registry.get(detector.modelName, version);
+    if (found.aliases.includes(CHAMPION)) {
+      throw new RefusalError(
+        `Version ${version} is the champion, so there is nothing to compare. Choose another from \`fraudlake models list\`.`,
+      );
+    }
+    // Refused here, the reason reaches whoever chose the version.
+    await loadLiveModel(registry, detector, found);
+    await registry.setAlias(detector.modelName, SHADOW, version);
+  }
+
+  /** Undefined while no version is the shadow. */
+  async shadow({ pipeline }: Of = {}): Promise<ShadowComparison | undefined> {
+    const { detector } = pipelineNamed(pipeline);
+    const found = await (await this.registry()).byAlias(detector.modelName, SHADOW);
+    if (!found) return undefined;
+    const lake = await this.connections.lake();
+    return lake.engine.session((session) => compareShadow(session, lake, detector, found.version));
+  }
+
+  private async registry(): Promise<Registry> {
+    return (await this.connections.mlflow()).tools.registry;
+  }
+}

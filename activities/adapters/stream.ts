@@ -2,6 +2,7 @@ import { STREAM_SIGNALS } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
 import { Champion } from '../live/champion.ts';
 import { Scorer } from '../live/scorer.ts';
+import { Shadow } from '../live/shadow.ts';
 import type { Pipeline } from '../pipelines/pipeline.ts';
 import { Broker } from '../stream/broker.ts';
 import { runStream, skipLostOffsets } from '../stream/runner.ts';
@@ -30,8 +31,8 @@ function afterGrace(signal: AbortSignal): AbortSignal {
 export function streamActivities(bench: Workbench): StreamActivities {
   const { lake, streams, tools } = bench.dependencies;
   const { kafka, topicsOf, historyRows, ...options } = streams;
-  // They outlive an attempt, so that a scorer that starts again while MLflow is down has its model.
-  const champions = new Map<string, Champion>();
+  // They outlive an attempt, so that a scorer that starts again while MLflow is down has its models.
+  const models = new Map<string, { champion: Champion; shadow: Shadow }>();
 
   async function withStream(
     pipeline: Pipeline,
@@ -74,17 +75,18 @@ export function streamActivities(bench: Workbench): StreamActivities {
     scoreStream: bench.activity(async ({ worker, share }, { pipeline, signal, onProgress }) => {
       const report = progressReporter(STREAM_SIGNALS.scoring, worker);
       const { detector } = pipeline;
-      const champion = champions.get(pipeline.name) ?? new Champion(tools.registry, detector);
-      champions.set(pipeline.name, champion);
+      const { champion, shadow } = models.get(pipeline.name) ?? {
+        champion: new Champion(tools.registry, detector),
+        shadow: new Shadow(tools.registry, detector),
+      };
+      models.set(pipeline.name, { champion, shadow });
+      const scoring = { share, detector, historyRows, shadow, outputs: topicsOf(pipeline) };
       try {
         await withStream(pipeline, signal, (stream) =>
-          new Scorer({ ...stream, share, detector, historyRows, outputs: topicsOf(pipeline) }, champion).run(
-            signal,
-            (progress) => {
-              onProgress(`${progress.mode}, ${progress.lag} messages behind`);
-              return report(progress);
-            },
-          ),
+          new Scorer({ ...stream, ...scoring }, champion).run(signal, (progress) => {
+            onProgress(`${progress.mode}, ${progress.lag} messages behind`);
+            return report(progress);
+          }),
         );
       } catch (cause) {
         const { message } = toFailure(cause);

@@ -6,7 +6,8 @@ import { identifier, literal } from '../engine/sql-text.ts';
 import { rowsOf, type TableState } from '../lake/lake.ts';
 import { among } from '../lake/merge.ts';
 import { KEY_HASH } from '../lake/table.ts';
-import type { FeatureRequest } from '../models/detector.ts';
+import type { Matrix } from '../ml/matrix.ts';
+import type { Categories, FeatureRequest } from '../models/detector.ts';
 import type { Offsets } from '../stream/broker.ts';
 import { sourcePrefix } from '../stream/offsets.ts';
 import type { LiveModel } from './champion.ts';
@@ -81,14 +82,18 @@ async function judgeSlice(
       )
     ).getColumns()[0] ?? []) as string[];
 
+  const featuresWith = (categories: Categories): Promise<Matrix> =>
+    detector.features(session, { targets, history, categories });
+  const matrix = await featuresWith(model.card.categories);
   const slice = await judge(scoring, model, {
     ids: await textsOf(key),
-    matrix: await detector.features(session, { targets, history, categories: model.card.categories }),
+    matrix,
     detailsOf: (frauds) =>
       textsOf(detector.live.alerts!.details, `row_index in (select unnest([${frauds.join(', ')}]))`),
   });
+  const shadow = await scoring.shadow?.score(model, matrix, featuresWith);
   await session.run(`drop table ${unscored}`);
-  return slice;
+  return { ...slice, shadow };
 }
 
 /** Scores, in time order, the new purchases up to the offsets `end`, which bronze must have reached. */

@@ -1,10 +1,8 @@
 import { type Matrix, sliceRows } from '../ml/matrix.ts';
-import { inSlices } from '../ml/slices.ts';
 import type { Decision, Reason } from '../models/live.ts';
 import type { LiveModel } from './champion.ts';
 
 const REASONS_GIVEN = 3;
-const SLICE_ROWS = 2_048;
 
 /** `ids` names the matrix's rows. */
 export async function decide(
@@ -12,19 +10,13 @@ export async function decide(
   ids: readonly string[],
   matrix: Matrix,
 ): Promise<Decision[]> {
-  const decisions: Decision[] = [];
-  await inSlices(matrix.rows, SLICE_ROWS, (from, to) => {
-    for (const score of trees.predict(sliceRows(matrix, from, to))) {
-      decisions.push({
-        transaction_id: ids[decisions.length]!,
-        fraud_prediction: Number(score >= threshold),
-        fraud_score: score,
-        risk_level: score >= threshold ? 'HIGH' : score >= threshold / 2 ? 'MEDIUM' : 'LOW',
-        model_version: version,
-      });
-    }
-  });
-  return decisions;
+  return Array.from(await trees.predictInSlices(matrix), (score, row) => ({
+    transaction_id: ids[row]!,
+    fraud_prediction: Number(score >= threshold),
+    fraud_score: score,
+    risk_level: score >= threshold ? 'HIGH' : score >= threshold / 2 ? 'MEDIUM' : 'LOW',
+    model_version: version,
+  }));
 }
 
 /** What raised one row's score the most, in plain words. */

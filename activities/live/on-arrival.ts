@@ -2,6 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { Session } from '../engine/session.ts';
 import type { TableState } from '../lake/lake.ts';
+import type { Matrix } from '../ml/matrix.ts';
+import type { Categories } from '../models/detector.ts';
 import type { Offsets } from '../stream/broker.ts';
 import { consume } from '../stream/consume.ts';
 import type { Inbox } from '../stream/inbox.ts';
@@ -105,13 +107,19 @@ export class OnArrival {
       else memory?.remember(change);
     }
     const model = this.model();
+    const featuresWith = (categories: Categories): Matrix =>
+      featuresOf(this.scoring.detector.live, purchases, memory, categories);
+    const matrix = featuresWith(model.card.categories);
     const decided = await judge(this.scoring, model, {
       ids: purchases.map(({ key }) => key),
-      matrix: featuresOf(this.scoring.detector.live, purchases, memory, model.card.categories),
+      matrix,
       detailsOf: (rows) => rows.map((row) => purchases[row]!.details!),
     });
     await announce(this.scoring, decided);
-    this.unrecorded.push(decided);
+    const latencyMs = Math.round(performance.now() - batch.receivedAt);
+    // Only now, so that these predictions do not wait for it.
+    const shadow = await this.scoring.shadow?.score(model, matrix, featuresWith);
+    this.unrecorded.push({ ...decided, latencyMs, shadow });
   }
 
   private async keepUp(signal: AbortSignal): Promise<void> {

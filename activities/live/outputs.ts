@@ -14,10 +14,12 @@ import type { Stream } from '../stream/stream.ts';
 import type { LiveModel } from './champion.ts';
 import { decide, reasonsFor } from './decide.ts';
 import type { Scoring } from './scoring.ts';
+import type { Shadow, ShadowScores } from './shadow.ts';
 
 export interface StreamScoring extends Scoring, Pick<Stream, 'topic' | 'broker'> {
   /** The topics to write to. */
   outputs: { predictions: string; alerts?: string };
+  shadow?: Shadow;
 }
 
 export interface Purchases {
@@ -32,6 +34,9 @@ export interface Decided {
   /** The predicted frauds, each with its details and reasons. */
   alerts: Decision[];
   at: number;
+  /** How long the batch's first message waited for its prediction to be in Kafka. Not measured in a backlog. */
+  latencyMs?: number;
+  shadow?: ShadowScores;
 }
 
 /** A broker takes a megabyte for a partition at a time, unless told otherwise. */
@@ -92,16 +97,21 @@ export function record(
   return inSession(async (session) => {
     const given = await session.store(
       'decided',
-      "select '' as id, 0::double as fraud_score, 0 as fraud_prediction, '' as risk_level, 0 as model_version, 0::double as millis limit 0",
+      `select '' as id, 0::double as fraud_score, 0 as fraud_prediction, '' as risk_level, 0 as model_version, 0::double as millis,
+         0::double as latency_ms, 0 as shadow_version, 0::double as shadow_score, 0 as shadow_prediction limit 0`,
     );
-    const rows = decided.flatMap(({ decisions, at }) =>
-      decisions.map((each) => [
+    const rows = decided.flatMap(({ decisions, at, latencyMs = null, shadow }) =>
+      decisions.map((each, row) => [
         each.transaction_id,
         each.fraud_score,
         each.fraud_prediction,
         each.risk_level,
         each.model_version,
         at,
+        latencyMs,
+        shadow?.version ?? null,
+        shadow?.scores[row] ?? null,
+        shadow ? Number(shadow.scores[row]! >= shadow.threshold) : null,
       ]),
     );
     await appendRows(session, given, rows.length, (index) => rows[index]!);

@@ -15,6 +15,7 @@ export interface ScorerProgress {
   /** `live` is on arrival; `backlog` is from the lake, seconds later at best. */
   mode: 'waiting' | 'backlog' | 'live';
   modelVersion?: number;
+  shadowVersion?: number;
   problem?: string;
 }
 
@@ -42,7 +43,7 @@ export class Scorer {
       { name: outputs.predictions, partitions: topic.partitions },
       ...(outputs.alerts === undefined ? [] : [{ name: outputs.alerts, partitions: 1 }]),
     ]);
-    await this.champion.refresh();
+    await this.followAliases();
     await untilOneEnds(signal, (running) => [this.score(running), this.watch(running, report)]);
   }
 
@@ -107,16 +108,22 @@ export class Scorer {
   ): Promise<never> {
     for (;;) {
       const { watermarks, offsets } = await this.standing();
-      const { model, problem = this.outgrown?.problem } = this.champion;
+      const { shadow } = this.scoring;
+      const { model, problem = this.outgrown?.problem ?? shadow?.problem } = this.champion;
       await report({
         lag: lagOf(watermarks, offsets),
         mode: this.mode,
         modelVersion: model?.version,
+        shadowVersion: shadow?.model?.version,
         problem,
       });
       await sleep(WATCH_MS, undefined, { signal });
-      await this.champion.refresh();
+      await this.followAliases();
     }
+  }
+
+  private async followAliases(): Promise<void> {
+    await Promise.all([this.champion.refresh(), this.scoring.shadow?.refresh()]);
   }
 
   private async standing(): Promise<{ watermarks: Watermarks[]; offsets: Offsets }> {

@@ -41,6 +41,11 @@ export function sliceRows(matrix: Matrix, from: number, to: number): Matrix {
   };
 }
 
+export function columnOf(matrix: Matrix, feature: string): Float64Array {
+  const column = columnsOf(matrix, [feature])[0]!;
+  return new Float64Array(matrix.rows).map((_, row) => matrix.values[row * matrix.features.length + column]!);
+}
+
 export function columnsOf(matrix: Matrix, features: readonly string[]): number[] {
   const missing = features.filter((feature) => !matrix.features.includes(feature));
   if (missing.length > 0) {

@@ -2,6 +2,7 @@ import { RefusalError } from '../errors.ts';
 import { fit, type FittedModel, type ModelRecipe, type TrainingOptions } from './algorithms.ts';
 import { balanced, type Dataset, examples, rowsWhere, valuesOf } from './dataset.ts';
 import { bestF1Threshold, type CurvePoint, precisionRecallCurve, report, thinCurve } from './metrics.ts';
+import { costedCurve, distributionsOf, type Profile, type Scored } from './profile.ts';
 import type { TimeSplit } from './splits.ts';
 
 export type { Dataset, ModelRecipe, TrainingOptions };
@@ -18,6 +19,8 @@ export interface TrainedModel {
   importance: Record<string, number>;
   /** Of the test rows. */
   curve: CurvePoint[];
+  /** Present with `modelText`. */
+  profile?: Profile;
 }
 
 const EVEN_ODDS = 0.5;
@@ -42,7 +45,17 @@ export async function trainAndJudge(
   const tune = await scoreRows(model, recipe, dataset, await during(split.tuneFrom, split.tuneThrough));
   const best = bestF1Threshold(tune.labels, tune.scores);
   const threshold = Number.isNaN(best) ? EVEN_ODDS : best;
-  const test = await scoreRows(model, recipe, dataset, await during(split.testFrom, Infinity));
+  const testRows = await during(split.testFrom, Infinity);
+  const test = await scoreRows(model, recipe, dataset, testRows);
+  const curve = thinCurve(precisionRecallCurve(test.labels, test.scores), CURVE_POINTS);
+  const millis = testRows.reduce(
+    (longest, row) => Math.max(longest, dataset.times[row]! - split.testFrom),
+    0,
+  );
+  const profileOf = async (): Promise<Profile> => ({
+    curve: costedCurve(curve, test, { threshold, millis }),
+    ...(await distributionsOf(recipe, dataset, { trainedBefore: split.tuneFrom, tune })),
+  });
 
   return {
     recipe,
@@ -62,7 +75,8 @@ export async function trainAndJudge(
       test_rows: test.labels.length,
     }),
     importance: shares(recipe.features, model.weights),
-    curve: thinCurve(precisionRecallCurve(test.labels, test.scores), CURVE_POINTS),
+    curve,
+    profile: model.modelText === undefined ? undefined : await profileOf(),
   };
 }
 
@@ -116,7 +130,7 @@ async function scoreRows(
   recipe: ModelRecipe,
   dataset: Dataset,
   rows: Uint32Array,
-): Promise<{ labels: Uint8Array; scores: Float64Array }> {
+): Promise<Scored> {
   const { matrix, labels } = await examples(dataset, recipe.features, rows);
   return { labels, scores: await model.score(matrix) };
 }

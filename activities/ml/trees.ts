@@ -1,7 +1,8 @@
 // Walks LightGBM's trees in JavaScript. Live scores must not queue behind a training on LightGBM's one thread.
 import { RefusalError } from '../errors.ts';
-import { columnsOf, type Matrix } from './matrix.ts';
+import { columnsOf, type Matrix, sliceRows } from './matrix.ts';
 import { readHeader, readTrees, type TreeFields } from './model-text.ts';
+import { inSlices } from './slices.ts';
 
 /** The bits of a split's `decision_type`. */
 const DECISION = { categorical: 1, defaultLeft: 2, zeroIsMissing: 4, nanIsMissing: 8 };
@@ -10,6 +11,7 @@ const MISSING_RIGHT = 1;
 const MISSING_LEFT = 2;
 const SPECIAL = 3;
 const ZERO = 1e-35;
+const SLICE_ROWS = 2_048;
 
 const LINKS: Partial<Record<string, (sum: number) => number>> = {
   'binary sigmoid:1': (logOdds) => 1 / (1 + Math.exp(-logOdds)),
@@ -105,6 +107,15 @@ export class Trees {
     // Rows mostly take the same way through one tree, which the processor learns.
     for (const root of this.roots) this.addTree(root, matrix, columns, sums);
     return sums.map((sum) => this.link(sum / this.divisor));
+  }
+
+  /** The same, while the event loop keeps turning. */
+  async predictInSlices(matrix: Matrix): Promise<Float64Array> {
+    const scores = new Float64Array(matrix.rows);
+    await inSlices(matrix.rows, SLICE_ROWS, (from, to) =>
+      scores.set(this.predict(sliceRows(matrix, from, to)), from),
+    );
+    return scores;
   }
 
   /**

@@ -1,8 +1,10 @@
 /** A model as MLflow stores one: https://mlflow.org/docs/latest/ml/model/#storage-format */
 import { stringify } from 'yaml';
 import { RefusalError } from '../errors.ts';
+import type { Profile } from '../ml/profile.ts';
 import type { Files } from './artifacts.ts';
 import { type ModelCard, parseModelCard } from './model-card.ts';
+import { parseProfile } from './model-profile.ts';
 
 export interface StoredModel {
   modelText: string;
@@ -17,8 +19,9 @@ export interface Folder {
 
 const MODEL_FILE = 'model.lgb';
 const CARD_FILE = 'model-card.json';
+export const PROFILE_FILE = 'profile.json';
 
-export function modelFiles({ modelText, card }: StoredModel): Files {
+export function modelFiles({ modelText, card }: StoredModel, profile?: Profile): Files {
   const descriptor = {
     flavors: {
       python_function: { loader_module: 'mlflow.lightgbm', data: MODEL_FILE },
@@ -35,6 +38,7 @@ export function modelFiles({ modelText, card }: StoredModel): Files {
     'requirements.txt': 'lightgbm>=4\npandas\n',
     [MODEL_FILE]: modelText,
     [CARD_FILE]: `${JSON.stringify(card, null, 2)}\n`,
+    ...(profile && { [PROFILE_FILE]: `${JSON.stringify(profile)}\n` }),
   };
 }
 
@@ -44,6 +48,12 @@ export async function readModel(folder: Folder): Promise<StoredModel> {
 
 export async function readCard(folder: Folder): Promise<ModelCard> {
   return parseModelCard(await required(folder, CARD_FILE), `${folder.address}/${CARD_FILE}`);
+}
+
+/** A model scores without one. */
+export async function readProfile({ address, read }: Folder): Promise<Profile | undefined> {
+  const text = await read(PROFILE_FILE);
+  return text === undefined ? undefined : parseProfile(text, `${address}/${PROFILE_FILE}`);
 }
 
 async function required({ address, read }: Folder, name: string): Promise<string> {

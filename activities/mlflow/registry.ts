@@ -1,9 +1,10 @@
 import { RefusalError } from '../errors.ts';
+import type { Profile } from '../ml/profile.ts';
 import { readArtifact } from './artifacts.ts';
 import { type MlflowClient, retrying } from './client.ts';
 import { ifAbsent, ifTaken } from './errors.ts';
 import type { ModelCard } from './model-card.ts';
-import { type Folder, readCard, readModel, type StoredModel } from './model-folder.ts';
+import { type Folder, readCard, readModel, readProfile, type StoredModel } from './model-folder.ts';
 import type { LoggedRun } from './runs.ts';
 import { allPages, quoted, type RegisteredModel, type Run, toPairs, type Version } from './wire.ts';
 
@@ -19,6 +20,8 @@ export interface ModelVersion {
 
 export const CHAMPION = 'champion';
 export const CHALLENGER = 'challenger';
+/** Scores live traffic beside the champion, and raises no alert. */
+export const SHADOW = 'shadow';
 
 /** The champions before a version, newest first, as `[7,4,1]`. Links to one predecessor each could form a circle. */
 export const REPLACED_TAG = 'replaced_champions';
@@ -81,6 +84,10 @@ export class Registry {
     await this.client.post('registered-models/alias', { name, alias, version: String(version) });
   }
 
+  async removeAlias(name: string, alias: string): Promise<void> {
+    await this.client.delete('registered-models/alias', { name, alias }).catch(ifAbsent);
+  }
+
   async setTag(name: string, version: number, key: string, value: string): Promise<void> {
     await this.client.post('model-versions/set-tag', { name, version: String(version), key, value });
   }
@@ -120,12 +127,23 @@ export class Registry {
     );
   }
 
-  async download({ name, version }: ModelVersion): Promise<StoredModel> {
+  async download(version: ModelVersion): Promise<StoredModel> {
+    return readModel(await this.folderOf(version));
+  }
+
+  /** What is stored with a version, without its trees. */
+  async papers(version: ModelVersion): Promise<{ card: ModelCard; profile?: Profile }> {
+    const folder = await this.folderOf(version);
+    const [card, profile] = await Promise.all([readCard(folder), readProfile(folder)]);
+    return { card, profile };
+  }
+
+  private async folderOf({ name, version }: ModelVersion): Promise<Folder> {
     const answer = await this.client.get<{ artifact_uri: string }>('model-versions/get-download-uri', {
       name,
       version,
     });
-    return readModel(this.folder(answer.artifact_uri));
+    return this.folder(answer.artifact_uri);
   }
 
   /** The way back is written first, so a crash in between leaves no champion without one. */
@@ -133,9 +151,8 @@ export class Registry {
     const wayBack = replaced.filter((other) => other !== version).slice(0, MAX_REPLACED);
     await this.setTag(name, version, REPLACED_TAG, JSON.stringify(wayBack));
     await this.setAlias(name, CHAMPION, version);
-    if (aliases.includes(CHALLENGER)) {
-      await this.client.delete('registered-models/alias', { name, alias: CHALLENGER });
-    }
+    for (const alias of [CHALLENGER, SHADOW])
+      if (aliases.includes(alias)) await this.removeAlias(name, alias);
     return this.get(name, version);
   }
 

@@ -42,7 +42,8 @@ export async function logTrainingRun(client: MlflowClient, training: TrainingRun
     'precision-recall.svg': precisionRecallPicture(model),
     'confusion-matrix.svg': confusionPicture(model),
   });
-  if (modelText !== undefined) await writeArtifacts(client, modelUriOf(run), modelFiles({ modelText, card }));
+  if (modelText !== undefined)
+    await writeArtifacts(client, modelUriOf(run), modelFiles({ modelText, card }, model.profile));
   signal?.throwIfAborted();
   await endRun(client, run, 'FINISHED');
   return logged;

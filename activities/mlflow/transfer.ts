@@ -1,6 +1,6 @@
 /** Moves a model between lakes, as a folder that `mlflow.pyfunc.load_model` opens too. */
 import { createHash } from 'node:crypto';
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf, RefusalError } from '../errors.ts';
@@ -8,7 +8,14 @@ import type { LightGbm } from '../ml/lightgbm.ts';
 import { writeArtifacts } from './artifacts.ts';
 import type { MlflowClient } from './client.ts';
 import { endRun, ensureRun } from './keyed-run.ts';
-import { modelFiles, readModel, type StoredModel } from './model-folder.ts';
+import {
+  type Folder,
+  modelFiles,
+  PROFILE_FILE,
+  readModel,
+  readProfile,
+  type StoredModel,
+} from './model-folder.ts';
 import { type ModelVersion, Registry } from './registry.ts';
 import { loggedRun, modelUriOf } from './runs.ts';
 
@@ -24,9 +31,12 @@ export async function exportModel(
   version: ModelVersion,
   folder: string,
 ): Promise<void> {
-  const files = modelFiles(await new Registry(client).download(version));
+  const registry = new Registry(client);
+  const files = modelFiles(await registry.download(version), (await registry.papers(version)).profile);
   try {
     await mkdir(folder, { recursive: true });
+    // Left by the export of another model, it would pass for this one's.
+    await rm(join(folder, PROFILE_FILE), { force: true });
     for (const [name, text] of Object.entries(files)) await writeFile(join(folder, name), text);
   } catch (cause) {
     throw new RefusalError(`Cannot write to ${folder} (${messageOf(cause)}). Choose another folder.`, {
@@ -38,12 +48,13 @@ export async function exportModel(
 /** Registers the folder's model, with no alias. The same content gives the same version again. */
 export async function importModel(client: MlflowClient, options: ImportOptions): Promise<ModelVersion> {
   const { experiment, name, folder, lightgbm } = options;
-  const model = await readModel({ address: folder, read: (file) => readIfPresent(join(folder, file)) });
+  const files: Folder = { address: folder, read: (file) => readIfPresent(join(folder, file)) };
+  const [model, profile] = [await readModel(files), await readProfile(files)];
   await checkModel(model, folder, lightgbm);
 
   const digest = createHash('sha256')
     .update(model.modelText)
-    .update(JSON.stringify(model.card))
+    .update(JSON.stringify([model.card, profile]))
     .digest('hex');
   const run = await ensureRun(client, {
     experiment,
@@ -52,7 +63,7 @@ export async function importModel(client: MlflowClient, options: ImportOptions):
     startedAt: Date.now(),
   });
   if (run.info.status !== 'FINISHED') {
-    await writeArtifacts(client, modelUriOf(run), modelFiles(model));
+    await writeArtifacts(client, modelUriOf(run), modelFiles(model, profile));
     await endRun(client, run, 'FINISHED');
   }
   return new Registry(client).register(name, loggedRun(run, true), { imported: 'true' });

@@ -14,6 +14,12 @@ export function predictionsTable(name: string, key: string): KeyedTable {
       model_version: 'integer',
       prediction_time: 'timestamp',
       scored_by: 'string',
+      // From the message's arrival at the scorer until Kafka had the prediction. Only for those scored on arrival.
+      latency_ms: 'double',
+      // What the shadow would have decided, while there was one.
+      shadow_version: 'integer',
+      shadow_score: 'double',
+      shadow_prediction: 'integer',
       [KEY_HASH]: 'long',
     }),
     statsColumns: ['fraud_score', 'model_version', 'prediction_time'],

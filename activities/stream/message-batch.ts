@@ -39,9 +39,12 @@ export const MESSAGES_IN_PARAMETER = `select part[1]::int as _partition, part[2]
 export class MessageBatch {
   messages = 0;
   bytes = 0;
+  /** When its first message came, by `performance.now()`. */
+  receivedAt = 0;
   private readonly blocks: Buffer[] = [];
 
   add(partition: number, messages: readonly Message[]): void {
+    if (this.messages === 0) this.receivedAt = performance.now();
     const parts: Buffer[] = [];
     for (const { offset, key, value } of messages) {
       const [fault, text] = value ? prepared(value) : ['', Buffer.alloc(0)];

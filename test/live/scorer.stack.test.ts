@@ -4,6 +4,7 @@ import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { scoreBacklog } from '../../activities/live/backlog.ts';
 import { Champion } from '../../activities/live/champion.ts';
 import { Scorer } from '../../activities/live/scorer.ts';
+import { Shadow } from '../../activities/live/shadow.ts';
 import { scoreLake } from '../../activities/models/score-lake.ts';
 import { Broker } from '../../activities/stream/broker.ts';
 import { endsOf } from '../../activities/stream/offsets.ts';
@@ -359,6 +360,46 @@ test('a new champion is taken up, an outage of MLflow stops nothing, and live re
       total: rows + 3,
     })),
   );
+});
+
+test('a shadow stores its own scores, in a backlog and on arrival, and changes no message', async () => {
+  const { scoring, send, startReader, startScorer, until, promote, predictions, alerts, batchScores, sql } =
+    await openScoring();
+  const { broker, topic, detector } = scoring;
+  // The forest reads no category, so as the champion it can have other codes than the shadow.
+  const download = registry.download.bind(registry);
+  const recoding = vi.spyOn(registry, 'download').mockImplementation(async (found) => {
+    const model = await download(found);
+    if (found.version === 2) model.card.categories.category.reverse();
+    return model;
+  });
+  onTestFinished(() => recoding.mockRestore());
+  await promote(2);
+  await registry.setAlias(detector.modelName, 'shadow', 1);
+  const champion = new Champion(registry, detector);
+  scoring.shadow = new Shadow(registry, detector);
+  await Promise.all([champion.refresh(), scoring.shadow.refresh()]);
+
+  const rows = later.slice(0, 600);
+  await send(byPartition(rows.slice(0, 300)));
+  startReader();
+  await until({ readerLag: 0 });
+  await scoreBacklog(scoring, () => champion.model, endsOf(await broker.watermarks(topic.name)));
+  await send(byPartition(rows.slice(300)));
+  startScorer();
+  await until({ mode: 'live', lag: 0, shadowVersion: 1 });
+
+  expect(await batchScores(rows, 2)).toEqual(byId(predictions));
+  expect(alerts.map(({ key }) => key)).toEqual(
+    predictions.filter((each) => each.fraud_prediction === 1).map(({ key }) => key),
+  );
+  const [shadowed, [{ timed }]] = await sql(
+    `select transaction_key as key, shadow_score as fraud_score, shadow_prediction as fraud_prediction, shadow_version as model_version
+     from gold.fraud_predictions`,
+    'select count(latency_ms) as timed from gold.fraud_predictions',
+  );
+  expect([shadowed.length, timed]).toEqual([600, 300]);
+  expect(await batchScores(rows, 1)).toMatchObject(byId(shadowed));
 });
 
 test('a history that outgrows memory is said so, and the lake gives the same scores', async () => {

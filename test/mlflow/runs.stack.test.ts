@@ -43,7 +43,9 @@ test('a run holds the parameters, figures, pictures and model', async () => {
     'precision-recall.svg',
   ]);
   expect(await filesOf(runId, 'model')).toEqual(
-    ['MLmodel', 'model-card.json', 'model.lgb', 'requirements.txt'].map((name) => `model/${name}`),
+    ['MLmodel', 'model-card.json', 'model.lgb', 'profile.json', 'requirements.txt'].map(
+      (name) => `model/${name}`,
+    ),
   );
 });
 

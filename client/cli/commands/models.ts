@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { counted, grouped } from '../../../workflows/summaries.ts';
+import type { ShadowComparison } from '../../insights.ts';
 import type { ModelInfo, Models } from '../../models.ts';
 import type { CommandDefinition } from '../context.ts';
 import { jsonOption, pipelineOption, type ReportFlags, wholeNumberFrom } from '../options.ts';
@@ -16,6 +18,26 @@ export function modelTable(versions: readonly ModelInfo[]): string {
       each.createdAt,
     ]),
   );
+}
+
+function describeShadow(comparison: ShadowComparison | null): string {
+  if (!comparison) return 'No version scores in shadow. Choose one with `fraudlake models shadow VERSION`.';
+  const { version, purchases, alerts, frauds } = comparison;
+  if (purchases === 0) return `Version ${version} is the shadow. It has scored no live purchase yet.`;
+  const row = (name: string, alone: number, caught: number): string[] => [
+    name,
+    ...[alerts.both + alone, alone, caught].map(grouped),
+  ];
+  return [
+    `Version ${version} has scored ${counted(purchases, 'live purchase')} in shadow, with ${counted(frauds.known, 'known fraud')}.`,
+    table(
+      ['model', 'flagged', 'by it alone', 'known frauds caught'],
+      [
+        row('champion', alerts.onlyChampion, frauds.caughtByChampion),
+        row('shadow', alerts.onlyShadow, frauds.caughtByShadow),
+      ],
+    ),
+  ].join('\n\n');
 }
 
 export const models: CommandDefinition = (program, context) => {
@@ -39,6 +61,17 @@ export const models: CommandDefinition = (program, context) => {
   verb('rollback', 'go back to the champion before').action((flags: ReportFlags) =>
     show(flags, (each) => each.rollback(flags)),
   );
+  verb('shadow', 'have a version score live traffic beside the champion, or compare the two')
+    .argument('[version]', 'its number; without one, only compare', wholeNumberFrom(1))
+    .option('--off', 'end shadow scoring')
+    .action(async (version: number | undefined, flags: ReportFlags & { off?: boolean }, command: Command) => {
+      if (flags.off && version !== undefined) command.error('error: give a version or --off, not both');
+      const comparison = await context.withClient(async ({ insights }) => {
+        if (flags.off || version !== undefined) await insights.setShadow(version, flags);
+        return insights.shadow(flags);
+      });
+      context.terminal.result(comparison ?? null, flags.json, describeShadow);
+    });
   verb('export', 'write a model to a folder')
     .argument('<folder>')
     .option('--version <n>', 'instead of the champion', wholeNumberFrom(1))

@@ -1,0 +1,72 @@
+import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
+import type { Lake } from '../lake/lake.ts';
+import { KEY_HASH } from '../lake/table.ts';
+import { binLabels, type Distribution, sharesIn, stabilityIndex } from '../ml/distribution.ts';
+import { columnOf } from '../ml/matrix.ts';
+import type { Profile } from '../ml/profile.ts';
+import type { Trees } from '../ml/trees.ts';
+import type { ModelCard } from '../mlflow/model-card.ts';
+import type { Detector } from './detector.ts';
+import { millisOf, rowsDuring } from './source-rows.ts';
+
+export interface Drift {
+  /** A feature, or `fraud_score`, which comes first. */
+  name: string;
+  /** The population stability index. */
+  psi: number;
+  level: 'stable' | 'moderate' | 'large';
+  /** Shares of the rows, from 0 to 1. */
+  bins: { label: string; training: number; recent: number }[];
+}
+
+/** A whole week, or hours and weekdays would always seem to have drifted. */
+const PERIOD_MS = 7 * 86_400_000;
+/** Chance alone adds about 10 / rows to an index, so a quiet week is widened to this many. */
+const LEAST_ROWS = 2_000;
+const MOST_ROWS = 10_000;
+/** The customary limits. */
+const PSI = { moderate: 0.1, large: 0.25 };
+
+function compare(training: Distribution, values: Float64Array, { categories }: ModelCard): Drift {
+  const recent = sharesIn(training, values);
+  const psi = stabilityIndex(training.shares, recent);
+  // `previous_category` has the codes of `category`.
+  const vocabulary = Object.entries(categories).find(([name]) => training.name.endsWith(name))?.[1];
+  return {
+    name: training.name,
+    psi,
+    level: psi >= PSI.large ? 'large' : psi >= PSI.moderate ? 'moderate' : 'stable',
+    bins: binLabels(training, vocabulary)
+      .map((label, bin) => ({ label, training: training.shares[bin]!, recent: recent[bin]! }))
+      .filter((bin) => bin.training > 0 || bin.recent > 0),
+  };
+}
+
+/** Compares a sample of the newest purchases with a model's training. The features that moved most come first. */
+export async function measureDrift(
+  session: Session,
+  lake: Lake,
+  detector: Detector,
+  { card, trees, profile }: { card: ModelCard; trees: Trees; profile: Profile },
+): Promise<{ rows: number; drifts: Drift[] }> {
+  const history = rowsDuring(detector, await lake.read(detector.source));
+  const millis = millisOf(detector);
+  const from = (first: number): string => `from (${history(first, Infinity)}) where ${millis} >= ${first}`;
+  const untrained = Date.parse(card.trainedThrough) + 1;
+  const { first } = await session.row<{ first: number | null }>(`
+    select least(min(millis), max(millis) - ${PERIOD_MS})::double as first
+    from (select ${millis} as millis ${from(untrained)} order by millis desc limit ${LEAST_ROWS})`);
+  if (first === null) return { rows: 0, drifts: [] };
+
+  const targets = await session.store(
+    'targets',
+    `select *, row_number() over () - 1 as row_index from (
+       select ${detector.featureInputs.map(identifier).join(', ')} ${from(Math.max(first, untrained))}
+       order by ${KEY_HASH} limit ${MOST_ROWS})`,
+  );
+  const matrix = await detector.features(session, { targets, history, categories: card.categories });
+  const features = profile.features.map((each) => compare(each, columnOf(matrix, each.name), card));
+  const scores = compare(profile.scores, await trees.predictInSlices(matrix), card);
+  return { rows: matrix.rows, drifts: [scores, ...features.sort((a, b) => b.psi - a.psi)] };
+}
