@@ -77,6 +77,13 @@ export class Broker {
     });
   }
 
+  ping(): Promise<void> {
+    return this.call(async () => {
+      await this.admin.connect();
+      await this.admin.describeCluster();
+    });
+  }
+
   watermarks(topic: string): Promise<Watermarks[]> {
     return this.call(async () => {
       await this.admin.connect();

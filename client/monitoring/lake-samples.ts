@@ -1,0 +1,47 @@
+import { type Lake, rowsOf } from '../../activities/lake/lake.ts';
+import { liveScoringSince, PERCENTILES } from '../../activities/live/latency.ts';
+import { quarantine } from '../../activities/loading/bronze.ts';
+import { PIPELINES } from '../../activities/pipelines/index.ts';
+import type { TableNode } from '../tables.ts';
+import { RECENT_MINUTES, type Sample } from './catalogue.ts';
+
+export function tableSamples(tables: readonly TableNode[], now: number): Sample[] {
+  return tables.flatMap(({ name, rows, updatedAt, behindSince, isStale }): Sample[] => [
+    ['table_rows', [name], rows],
+    ['table_updated_timestamp_seconds', [name], updatedAt ? Date.parse(updatedAt) / 1000 : undefined],
+    ['table_behind_seconds', [name], behindSince ? Math.max(now - Date.parse(behindSince), 0) / 1000 : 0],
+    ['table_stale', [name], isStale],
+  ]);
+}
+
+export async function quarantineSamples(lake: Lake): Promise<Sample[]> {
+  const query = `select target, count(*)::double as rows from (${rowsOf(await lake.read(quarantine))}) group by target`;
+  const counts = await lake.engine.session((session) =>
+    session.rows<{ target: string; rows: number }>(query),
+  );
+  // A series that began at its first bad row would show no rise.
+  return PIPELINES.map(({ name, intake }) => [
+    'quarantined_rows',
+    [name],
+    counts.find(({ target }) => target === intake.table.name)?.rows ?? 0,
+  ]);
+}
+
+export function scoringSamples(lake: Lake, now: number): Promise<Sample[]> {
+  const since = new Date(now - RECENT_MINUTES * 60_000);
+  return lake.engine.session(async (session) => {
+    const samples: Sample[] = [];
+    for (const { name, detector } of PIPELINES) {
+      const predictions = await lake.read(detector.predictions);
+      const { purchases, flagged, latenciesMs } = await liveScoringSince(session, predictions, since);
+      samples.push(
+        ['recently_scored_purchases', [name], purchases],
+        ['recently_flagged_purchases', [name], flagged],
+      );
+      latenciesMs?.forEach((millis, index) =>
+        samples.push(['scoring_latency_seconds', [name, String(PERCENTILES[index])], millis / 1000]),
+      );
+    }
+    return samples;
+  });
+}

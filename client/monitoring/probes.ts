@@ -1,0 +1,17 @@
+import { Broker } from '../../activities/stream/broker.ts';
+import type { Connections } from '../connections.ts';
+import { countWorkers } from '../start-run.ts';
+
+/** By service. Each gives whether it is up, or undefined if there is no such service; failing means down. */
+export const PROBES: Record<string, (connections: Connections) => Promise<boolean | undefined>> = {
+  temporal: (connections) => countWorkers(connections).then(() => true),
+  worker: async (connections) => (await countWorkers(connections)) > 0,
+  s3: (connections) => connections.store().then(() => true),
+  mlflow: (connections) => connections.mlflow().then(() => true),
+  kafka: async ({ endpoints: { kafka } }) => {
+    if (!kafka) return undefined;
+    const broker = new Broker(kafka);
+    await broker.ping().finally(() => broker.close());
+    return true;
+  },
+};
