@@ -1,1 +1,10 @@
-export {};
+export {
+  defineJob,
+  type Duration,
+  type Job,
+  type JobOptions,
+  type SqlRow,
+  type SqlValue,
+  type StepContext,
+  type StepOptions,
+} from '../activities/jobs/definition.ts';

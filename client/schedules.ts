@@ -1,6 +1,7 @@
 import { PIPELINES } from '../activities/pipelines/index.ts';
 import type { Settings } from '../infra/settings.ts';
 import {
+  listJobSchedules,
   listSchedules,
   pauseSchedule,
   resumeSchedule,
@@ -22,7 +23,8 @@ export class Schedules {
 
   async list(): Promise<ScheduleStatus[]> {
     const ids = wantedSchedules(this.connections.settings).map(({ id }) => id);
-    return listSchedules(await this.connections.temporal(), ids);
+    const client = await this.connections.temporal();
+    return (await Promise.all([listSchedules(client, ids), listJobSchedules(client)])).flat();
   }
 
   /** The pause outlasts `down` and `up`. */

@@ -2,7 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { FraudlakeError, ServerDownError } from '../activities/errors.ts';
-import { manualRunId, PIPELINE_QUEUE, RUN_TIMEOUT, type RunKind } from '../workflows/contracts.ts';
+import {
+  JOB_QUEUE,
+  manualRunId,
+  PIPELINE_QUEUE,
+  queueOf,
+  RUN_TIMEOUT,
+  type RunKind,
+  type RunMemo,
+} from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
 import { Run } from './run.ts';
 
@@ -12,9 +20,9 @@ const WORKER_PATIENCE_MS = 3_000;
 const ANSWER_MS = 4_000;
 
 /** How many workers have polled lately. */
-export async function countWorkers(connections: Connections): Promise<number> {
+export async function countWorkers(connections: Connections, queue = PIPELINE_QUEUE): Promise<number> {
   const client = await connections.temporal();
-  const request = { namespace: client.options.namespace, taskQueue: { name: PIPELINE_QUEUE } };
+  const request = { namespace: client.options.namespace, taskQueue: { name: queue } };
   const { pollers } = await client
     .withDeadline(Date.now() + ANSWER_MS, () => client.workflowService.describeTaskQueue(request))
     .catch((cause: unknown) => {
@@ -26,27 +34,42 @@ export async function countWorkers(connections: Connections): Promise<number> {
 }
 
 /** Without a worker, a run would wait in silence. */
-export async function expectWorker(connections: Connections): Promise<Client> {
+export async function expectWorker(connections: Connections, queue = PIPELINE_QUEUE): Promise<Client> {
   const giveUp = Date.now() + WORKER_PATIENCE_MS;
-  while ((await countWorkers(connections)) === 0) {
-    if (Date.now() > giveUp)
-      throw new FraudlakeError('No worker is running. Start one with `fraudlake up` or `fraudlake worker`.');
+  while ((await countWorkers(connections, queue)) === 0) {
+    if (Date.now() > giveUp) {
+      throw new FraudlakeError(
+        queue === JOB_QUEUE
+          ? 'No worker with jobs is running. Name their folder as `jobs` in fraudlake.yaml, then start `fraudlake up` or `fraudlake worker` again.'
+          : 'No worker is running. Start one with `fraudlake up` or `fraudlake worker`.',
+      );
+    }
     await sleep(50);
   }
   return connections.temporal();
 }
 
+interface RunRequest {
+  kind: RunKind;
+  subject: string;
+  summary: string;
+  /** Absent for a workflow that takes none. */
+  input?: object;
+  memo?: RunMemo;
+}
+
 export async function startRun<Result>(
   connections: Connections,
-  { kind, subject, summary, input }: { kind: RunKind; subject: string; summary: string; input: object },
+  { kind, subject, summary, input, memo }: RunRequest,
 ): Promise<Run<Result>> {
-  const client = await expectWorker(connections);
+  const client = await expectWorker(connections, queueOf(kind));
   const handle = await client.workflow.start(kind, {
     workflowId: manualRunId(kind, subject, randomUUID().slice(0, 13)),
-    taskQueue: PIPELINE_QUEUE,
+    taskQueue: queueOf(kind),
     workflowExecutionTimeout: RUN_TIMEOUT[kind],
     staticSummary: summary,
-    args: [input],
+    args: input ? [input] : [],
+    memo: memo && { ...memo },
   });
   return new Run(client, connections.endpoints.temporal, handle);
 }

@@ -1,8 +1,9 @@
+import { createHash } from 'node:crypto';
 import {
   type Client,
+  type ScheduleDescription,
   type ScheduleHandle,
   ScheduleNotFoundError,
-  type ScheduleSpecDescription,
 } from '@temporalio/client';
 import { RefusalError } from '../activities/errors.ts';
 
@@ -18,7 +19,12 @@ export interface ScheduleStatus {
 
 const UNIT_SECONDS = { hour: 3600, minute: 60, second: 1 };
 
-function inWords({ intervals, calendars }: ScheduleSpecDescription): string {
+/** SCHEDULE_OVERLAP_POLICY_BUFFER_ONE in Temporal's API. */
+const BUFFER_ONE = 2;
+
+function inWords({ spec: { intervals, calendars }, action }: ScheduleDescription): string {
+  const tables = action.memo?.tables;
+  if (Array.isArray(tables) && tables.length > 0) return `when ${tables.join(' or ')} changes`;
   if (!intervals?.[0]) return calendars?.[0]?.comment || 'as set in Temporal';
   const seconds = intervals[0].every / 1000;
   const [unit, size] = Object.entries(UNIT_SECONDS).find(([, size]) => seconds % size === 0) ?? ['second', 1];
@@ -42,10 +48,11 @@ async function withSchedule<Result>(
 }
 
 async function statusOf(handle: ScheduleHandle): Promise<ScheduleStatus> {
-  const { spec, state, info } = await handle.describe();
+  const description = await handle.describe();
+  const { state, info } = description;
   return {
     id: handle.scheduleId,
-    when: inWords(spec),
+    when: inWords(description),
     paused: state.paused,
     nextRun: state.paused ? undefined : info.nextActionTimes[0]?.toISOString(),
     lastRun: info.recentActions.at(-1)?.takenAt.toISOString(),
@@ -56,6 +63,42 @@ async function statusOf(handle: ScheduleHandle): Promise<ScheduleStatus> {
 /** Asks for each by id, since Temporal's own listing lags behind changes. */
 export function listSchedules(client: Client, ids: readonly string[]): Promise<ScheduleStatus[]> {
   return Promise.all(ids.map((id) => withSchedule(client, id, statusOf)));
+}
+
+/** As Temporal lists them, which may be a moment behind. */
+export async function jobScheduleIds(client: Client): Promise<string[]> {
+  const ids: string[] = [];
+  for await (const { scheduleId, action } of client.schedule.list())
+    if (action?.workflowType === 'job') ids.push(scheduleId);
+  return ids.sort();
+}
+
+function unlessGone(error: unknown): [] {
+  if (error instanceof ScheduleNotFoundError) return [];
+  throw error;
+}
+
+export async function listJobSchedules(client: Client): Promise<ScheduleStatus[]> {
+  const ids = await jobScheduleIds(client);
+  return (
+    await Promise.all(ids.map((id) => statusOf(client.schedule.getHandle(id)).catch(unlessGone)))
+  ).flat();
+}
+
+export async function removeSchedule(client: Client, id: string): Promise<void> {
+  await client.schedule.getHandle(id).delete().catch(unlessGone);
+}
+
+/** Triggers with the same `key` count as one. */
+export async function triggerUnlessPaused(client: Client, id: string, key: string): Promise<void> {
+  if ((await client.schedule.getHandle(id).describe()).state.paused) return;
+  await client.workflowService.patchSchedule({
+    namespace: client.options.namespace,
+    scheduleId: id,
+    identity: client.options.identity,
+    requestId: createHash('sha256').update(`${id} ${key}`).digest('hex').slice(0, 32),
+    patch: { triggerImmediately: { overlapPolicy: BUFFER_ONE } },
+  });
 }
 
 export function pauseSchedule(client: Client, id: string): Promise<void> {

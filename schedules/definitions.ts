@@ -1,7 +1,7 @@
 import type { ScheduleDescription, ScheduleSpecDescription } from '@temporalio/client';
 import { ms } from 'ms';
 import type { Settings } from '../infra/settings.ts';
-import { PIPELINE_QUEUE, RUN_TIMEOUT } from '../workflows/contracts.ts';
+import { queueOf, RUN_TIMEOUT, type RunKind } from '../workflows/contracts.ts';
 import { dailyCalendars } from './daily.ts';
 
 const SHORTEST_CATCH_UP_MS = 10_000;
@@ -11,12 +11,16 @@ const DAILY_CATCH_UP_MS = 22 * 3_600_000;
 /** In the form in which Temporal describes a schedule, so that the two can be compared. */
 export interface ScheduleDefinition {
   id: string;
-  spec: Pick<ScheduleSpecDescription, 'calendars' | 'intervals'>;
+  spec: Pick<ScheduleSpecDescription, 'calendars' | 'intervals' | 'timezone'>;
   action: ScheduleDescription['action'];
   policies: ScheduleDescription['policies'];
 }
 
-type Timing = Pick<ScheduleDefinition, 'spec'> & { catchupWindow: number };
+export type Timing = Pick<ScheduleDefinition, 'spec'> & { catchupWindow: number };
+
+/** How late a run may still start, given the time between two. */
+export const catchingUp = (gapMs: number): number =>
+  Math.min(Math.max(gapMs, SHORTEST_CATCH_UP_MS), DAILY_CATCH_UP_MS);
 
 function every(seconds: number): Timing {
   return {
@@ -33,13 +37,13 @@ function daily(time: string, timeZone: string, now: Date): Timing {
   };
 }
 
-function define(
-  workflowType: 'refresh' | 'retrain',
-  pipeline: string,
+export function define(
+  workflowType: RunKind,
+  id: string,
+  args: unknown[],
   { spec, catchupWindow }: Timing,
   staticSummary: string,
 ): ScheduleDefinition {
-  const id = `${workflowType}-${pipeline}`;
   return {
     id,
     spec,
@@ -48,8 +52,8 @@ function define(
       workflowType,
       // Temporal appends each run's scheduled time.
       workflowId: id,
-      args: [{ pipeline }],
-      taskQueue: PIPELINE_QUEUE,
+      args,
+      taskQueue: queueOf(workflowType),
       // Under SKIP, a run that hung would silence its schedule for good.
       workflowExecutionTimeout: ms(RUN_TIMEOUT[workflowType]),
       staticSummary,
@@ -59,14 +63,29 @@ function define(
 }
 
 export function scheduleDefinitions(
-  settings: Pick<Settings, 'refreshSeconds' | 'retrainAt' | 'timeZone'>,
+  settings: Pick<Settings, 'refreshSeconds' | 'retrainAt' | 'reportAt' | 'timeZone'>,
   pipelines: readonly string[],
   now = new Date(),
 ): ScheduleDefinition[] {
   const often = every(settings.refreshSeconds);
   const nightly = daily(settings.retrainAt, settings.timeZone, now);
-  return pipelines.flatMap((pipeline) => [
-    define('refresh', pipeline, often, `Refresh silver and gold of ${pipeline}`),
-    define('retrain', pipeline, nightly, `Retrain the model of ${pipeline}`),
-  ]);
+  return [
+    ...pipelines.flatMap((pipeline) => [
+      define(
+        'refresh',
+        `refresh-${pipeline}`,
+        [{ pipeline }],
+        often,
+        `Refresh silver and gold of ${pipeline}`,
+      ),
+      define('retrain', `retrain-${pipeline}`, [{ pipeline }], nightly, `Retrain the model of ${pipeline}`),
+    ]),
+    define(
+      'report',
+      'report',
+      [],
+      daily(settings.reportAt, settings.timeZone, now),
+      "Send the day's figures",
+    ),
+  ];
 }

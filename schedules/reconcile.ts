@@ -17,9 +17,19 @@ function covers(actual: unknown, wanted: unknown): boolean {
 }
 
 function matches(current: ScheduleDescription, { spec, action, policies }: ScheduleDefinition): boolean {
-  const { calendars = [], intervals = [], timezone } = current.spec;
-  const wanted = { calendars: [], intervals: [], ...spec, action, policies };
-  return !timezone && covers({ ...current, calendars, intervals }, wanted);
+  const { calendars = [], intervals = [], timezone = '' } = current.spec;
+  const wanted = { calendars: [], intervals: [], timezone: '', ...spec, action, policies };
+  // Temporal does not tell no arguments from an empty list of them.
+  return covers(
+    {
+      ...current,
+      calendars,
+      intervals,
+      timezone,
+      action: { ...current.action, args: current.action.args ?? [] },
+    },
+    wanted,
+  );
 }
 
 async function reconcile(client: Client, definition: ScheduleDefinition): Promise<Outcome> {

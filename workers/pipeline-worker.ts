@@ -1,8 +1,10 @@
 import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { NativeConnection, Worker } from '@temporalio/worker';
-import { pino } from 'pino';
+import { keepingLogs } from '../activities/adapters/attempt-log.ts';
 import { createActivities } from '../activities/adapters/index.ts';
-import { RefusalError } from '../activities/errors.ts';
+import { messageOf, RefusalError } from '../activities/errors.ts';
+import { LogSpool } from '../activities/history/log-spool.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
@@ -11,39 +13,39 @@ import { heavySlotsOf, modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectionOptions } from '../infra/temporal/connection.ts';
 import { topicsOf } from '../infra/topics.ts';
-import { PIPELINE_QUEUE } from '../workflows/contracts.ts';
+import { JOB_QUEUE, PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { openAlerts } from './alerts.ts';
 import { runUntilDrained } from './drain.ts';
 import { createHeavyWorker } from './heavy-worker.ts';
+import { JobKeeper, openJobFolder } from './job-keeper.ts';
 import { createLiveWorker } from './live-worker.ts';
 import { reach } from './reach.ts';
-import { installRuntime, PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
+import { Recorder } from './recorder.ts';
+import { repeat } from './repeat.ts';
+import { installRuntime, openWorkerLog, PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
+import { workersCensor } from './secrets.ts';
 
 const STEPS_AT_ONCE = 8;
 /** For the forwarder of alerts, notices and the watch on tables. DuckDB's sessions have a limit of their own. */
 const SPARE_SLOTS = 4;
+const RECORD_EVERY_MS = 60_000;
+/** Temporal keeps what a stopping worker could not record, for the next one. */
+const LAST_RECORD_MS = 5_000;
 
 /** Runs every pipeline's workflows and activities until `stopped` resolves. Logs are JSON lines on stderr. */
 export async function runPipelineWorker(settings: Settings, stopped: Promise<void>): Promise<void> {
-  const {
-    temporal,
-    lake: lakeUrl,
-    s3,
-    mlflow: mlflowOptions,
-    kafka,
-    cardSecret,
-  } = resolveEndpoints(settings);
+  const endpoints = resolveEndpoints(settings);
+  const { temporal, lake: lakeUrl, s3, mlflow: mlflowOptions, kafka, cardSecret } = endpoints;
   if (cardSecret === undefined) {
     throw new RefusalError(
       'A worker needs FRAUDLAKE_CARD_SECRET. `fraudlake env` prints it on the host that ran `up`.',
     );
   }
-  const log = pino(process.stderr);
+  const log = openWorkerLog();
   installRuntime(log);
   // The client explains a failure to connect; the worker's own connection would only retry.
   const client = await Promise.race([reach(temporal, log), stopped]);
   if (!client) return;
-  await client.connection.close();
 
   const store = new ObjectStore(s3);
   const onProgress = (text: string): void => log.info(text);
@@ -57,6 +59,13 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
     const lake = new Lake(lakeUrl, { store, engine, warn: (text) => log.warn(text) });
     const draining = new AbortController();
     const slots = heavySlotsOf(settings);
+    const censor = workersCensor(settings, endpoints);
+    const spool = new LogSpool(lake);
+    const { jobsFolder, timeZone } = settings;
+    const jobs =
+      jobsFolder === undefined
+        ? undefined
+        : { folder: await openJobFolder(jobsFolder, settings, endpoints), timeZone, censor };
     const shared = {
       connection,
       namespace: temporal.namespace,
@@ -67,6 +76,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         tools: modelTools(settings, mlflow, onProgress),
         cardSecret,
         tablesFolder: settings.tablesFolder,
+        jobs,
         capacity: { slots, shardRows: settings.shardRows },
         draining: draining.signal,
         alerts,
@@ -78,27 +88,49 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
           defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
         },
       }),
+      interceptors: { activity: [keepingLogs({ spool, logger: log, censor })] },
       shutdownGraceTime: settings.drainSeconds * 1000,
       ...PROMPT_HEARTBEATS,
     };
-    const worker = await Worker.create({
-      ...shared,
-      taskQueue: PIPELINE_QUEUE,
-      workflowBundle: WORKFLOW_BUNDLE,
-      maxConcurrentActivityTaskExecutions: STEPS_AT_ONCE + SPARE_SLOTS,
-      maxCachedWorkflows: 50,
-      // How long a run waits for a worker that has died before another takes over.
-      stickyQueueScheduleToStartTimeout: '3 seconds',
-    });
-    const workers = [worker, await createHeavyWorker(shared, slots), await createLiveWorker(shared)];
+    const withWorkflows = (taskQueue: string, activitySlots: number): Promise<Worker> =>
+      Worker.create({
+        ...shared,
+        taskQueue,
+        workflowBundle: WORKFLOW_BUNDLE,
+        maxConcurrentActivityTaskExecutions: activitySlots,
+        maxCachedWorkflows: 50,
+        // How long a run waits for a worker that has died before another takes over.
+        stickyQueueScheduleToStartTimeout: '3 seconds',
+      });
+    const workers = [
+      await withWorkflows(PIPELINE_QUEUE, STEPS_AT_ONCE + SPARE_SLOTS),
+      ...(jobs ? [await withWorkflows(JOB_QUEUE, STEPS_AT_ONCE)] : []),
+      await createHeavyWorker(shared, slots),
+      await createLiveWorker(shared),
+    ];
     const drained = runUntilDrained(workers, stopped, () => {
       log.info(`worker draining, for up to ${settings.drainSeconds} s`);
       draining.abort();
     });
+    const recorder = new Recorder(client, lake, cardSecret);
+    const onFailure = (cause: string): void => log.warn(`Could not record the history of runs: ${cause}`);
+    void repeat(() => recorder.record(), { everyMs: RECORD_EVERY_MS, signal: draining.signal, onFailure });
+    if (jobs) void new JobKeeper(jobs, { client, lake, log }, settings.tablesFolder).run(draining.signal);
     log.info('worker ready');
     await drained;
+
+    const lastRecord = spool.flush().then(() => recorder.record());
+    await Promise.race([lastRecord, sleep(LAST_RECORD_MS)]).catch((error: unknown) =>
+      onFailure(messageOf(error)),
+    );
   } finally {
-    await Promise.all([connection.close(), mlflow.close(), engine.close(), alerts?.webhook.close()]);
+    await Promise.all([
+      client.connection.close(),
+      connection.close(),
+      mlflow.close(),
+      engine.close(),
+      alerts?.webhook.close(),
+    ]);
     store.close();
   }
 }

@@ -1,11 +1,18 @@
 import { fileURLToPath } from 'node:url';
+import { asyncLocalStorage } from '@temporalio/activity';
 import { DefaultLogger, makeTelemetryFilterString, Runtime, type WorkerOptions } from '@temporalio/worker';
-import type { Logger } from 'pino';
+import { type Logger, pino } from 'pino';
 
 /** Heartbeats carry progress and bring cancellations, so the SDK should not hold them back for long. */
 export const PROMPT_HEARTBEATS = {
   maxHeartbeatThrottleInterval: '1 second',
 } satisfies Partial<WorkerOptions>;
+
+/** JSON lines on stderr. Each that is written during an activity has its run's id as `run`. */
+export function openWorkerLog(): Logger {
+  const mixin = (): object => ({ run: asyncLocalStorage.getStore()?.info.workflowExecution?.workflowId });
+  return pino({ mixin }, process.stderr);
+}
 
 /** Sends the SDK's warnings to `log`, or nowhere, and leaves signals to the entry point. Call it once. */
 export function installRuntime(log?: Logger): void {
@@ -14,8 +21,11 @@ export function installRuntime(log?: Logger): void {
     logger: new DefaultLogger('WARN', ({ level, message, meta = {} }) => {
       // A process has several workers, and most serve only one kind of task.
       if (message.includes('registered, not polling for')) return;
-      const { error, ...context } = meta as Record<string, unknown>;
-      log?.[level === 'ERROR' ? 'error' : 'warn']({ ...context, taskToken: undefined, err: error }, message);
+      const { error, workflowId: run, ...context } = meta as Record<string, unknown>;
+      log?.[level === 'ERROR' ? 'error' : 'warn'](
+        { run, ...context, taskToken: undefined, err: error },
+        message,
+      );
     }),
     telemetryOptions: { logging: { filter: makeTelemetryFilterString({ core: 'WARN' }), forward: {} } },
   });

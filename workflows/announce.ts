@@ -11,7 +11,7 @@ import type { StaleTable } from '../activities/lake/staleness.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
 import { type Notice, notifyId } from './contracts.ts';
 import type { notify } from './notify.ts';
-import { isAlreadyStarted, tidyUp } from './steps.ts';
+import { causeOf, isAlreadyStarted, tidyUp } from './steps.ts';
 
 /** News with a `subject` is dropped if the same subject was announced lately. */
 async function announce(news: Omit<Notice, 'time' | 'run'>, subject?: string): Promise<void> {
@@ -30,8 +30,7 @@ async function announce(news: Omit<Notice, 'time' | 'run'>, subject?: string): P
   );
 }
 
-export const causeOf = (error: Error): string =>
-  error.cause instanceof Error ? causeOf(error.cause) : error.message;
+export { causeOf };
 
 /** FNV-1a, as workflows have no `crypto`. */
 function fingerprint(text: string): string {
@@ -62,7 +61,7 @@ export async function announcingFailure<Result>(
       {
         key: `run-failed:${runId}`,
         kind: 'run_failed',
-        title: `A ${kind} of ${pipeline} has failed`,
+        title: kind === 'job' ? `The job ${pipeline} has failed` : `A ${kind} of ${pipeline} has failed`,
         details: [cause],
         data: { pipeline, workflow: kind, workflow_id: workflowId },
       },

@@ -1,5 +1,6 @@
 import type { LoadCounts } from '../activities/loading/commit-load.ts';
 import type { DateOrder } from '../activities/files/format.ts';
+import type { StepRecord, StepResult, RunRecord } from '../activities/history/records.ts';
 import type { ScorerProgress } from '../activities/live/scorer.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
@@ -9,6 +10,9 @@ import type { RetryCounts, RetryOptions } from '../activities/quarantine/retry.t
 import type { Notification } from '../activities/sinks/notification.ts';
 
 export const PIPELINE_QUEUE = 'fraudlake';
+
+/** For users' jobs, which so take no slot from the pipelines. Only workers that have the jobs' folder poll it. */
+export const JOB_QUEUE = 'fraudlake-jobs';
 
 export const hostQueue = (host: string): string => `fraudlake-host-${host}`;
 
@@ -27,7 +31,7 @@ export const WATCH_TABLES_ID = 'watch-tables';
 
 /** Schedules name their runs `<kind>-<pipeline>-<time>`; `unique` keeps manual runs apart. */
 export const manualRunId = (kind: RunKind, subject: string, unique: string): string =>
-  `${kind}-${subject}-manual-${unique}`;
+  `${kind === 'job' ? '' : `${kind}-`}${subject}-manual-${unique}`;
 
 /** Every run has an end, or a stuck one would silence its schedule. */
 export const RUN_TIMEOUT = {
@@ -37,15 +41,33 @@ export const RUN_TIMEOUT = {
   retryQuarantine: '6 hours',
   label: '12 hours',
   report: '1 hour',
+  job: '48 hours',
+  backfill: '30 days',
 } as const;
 
 export type RunKind = keyof typeof RUN_TIMEOUT;
+
+export const isRunKind = (workflowType: string | undefined): workflowType is RunKind =>
+  Object.hasOwn(RUN_TIMEOUT, workflowType ?? '');
+
+export const queueOf = (kind: RunKind): string => (kind === 'job' ? JOB_QUEUE : PIPELINE_QUEUE);
+
+/** A run's memo. Each change is an event in Temporal's history, from which the run's record is made. */
+export interface RunMemo extends Partial<Pick<RunRecord, 'trigger' | 'logicalDate' | 'rerunOf'>> {
+  /** The latest news of any step. */
+  step?: Pick<StepRecord, 'name' | 'state' | 'summary' | 'error'>;
+}
+
+/** The id of an activity says which step it is part of. */
+export const activityIdOf = (count: number, step: string): string => `${count}: ${step}`;
+
+export const stepOfActivity = (id: string): string | undefined => /^\d+: (.*)$/s.exec(id)?.[1];
 
 export const STATUS_QUERY = 'status';
 
 export interface StepStatus {
   name: string;
-  state: 'running' | 'done' | 'failed';
+  state: 'running' | 'done' | 'failed' | 'reused' | 'skipped';
   summary?: string;
   seconds?: number;
 }
@@ -93,6 +115,24 @@ export interface RetryQuarantineInput extends RetryOptions {
 }
 
 export interface RetryQuarantineResult extends RetryCounts, Summarised {}
+
+export interface JobInput {
+  job: string;
+  /** The logical date. By default, that of the time at which the run was due. */
+  date?: string;
+  /** Runs of a job take turns within a lane. Only a backfill uses another than 0. */
+  lane?: number;
+  /** The steps that succeeded in an earlier run. Those that do not depend on `from` are not run again. */
+  earlier?: { from: string; results: StepResult[] };
+}
+
+export interface BackfillInput {
+  kind: 'job' | 'refresh';
+  /** The job or the pipeline. */
+  subject: string;
+  dates: string[];
+  concurrency: number;
+}
 
 /** The reader reports to its workflow with `progress`, and the scorer with `scoring`. */
 export const STREAM_SIGNALS = {

@@ -1,4 +1,6 @@
+export { backfill } from './backfill.ts';
 export { forwardAlerts } from './forward-alerts.ts';
+export { job } from './job.ts';
 export { load } from './load.ts';
 export { lock } from './lock.ts';
 export { notify } from './notify.ts';

@@ -2,12 +2,13 @@ import {
   ActivityCancellationType,
   ActivityFailure,
   type ActivityOptions,
-  proxyActivities,
   TimeoutFailure,
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/adapters/index.ts';
+import type { JobStep } from '../activities/jobs/plan.ts';
 import { workerQueue } from './contracts.ts';
 import { HEAVY_QUEUE, type HeavyWork, PRIORITY } from './queues.ts';
+import { activitiesOfStep } from './step-scope.ts';
 
 const watched = {
   // This is how long the work of a killed worker lies idle.
@@ -20,18 +21,18 @@ const watched = {
 
 /** For steps that read logs or call a server. `summary` labels the activity in the Temporal UI. */
 export const brief = (summary: string): Activities =>
-  proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '10 minutes' });
+  activitiesOfStep({ ...watched, summary, startToCloseTimeout: '10 minutes' });
 
 /** For steps whose time grows with the data. */
 export const bulk = (summary: string): Activities =>
-  proxyActivities<Activities>({ ...watched, summary, startToCloseTimeout: '4 hours' });
+  activitiesOfStep({ ...watched, summary, startToCloseTimeout: '4 hours' });
 
 /**
  * For steps that fill a worker. One may wait hours for a slot, which costs it no attempt: its timeouts count from
  * when a worker takes it, and only the run's own limit ends the wait.
  */
 export const heavy = (work: HeavyWork, summary: string): Activities =>
-  proxyActivities<Activities>({
+  activitiesOfStep({
     ...watched,
     summary,
     taskQueue: HEAVY_QUEUE,
@@ -41,7 +42,7 @@ export const heavy = (work: HeavyWork, summary: string): Activities =>
 
 /** For what waits out any outage. It has no schedule to silence. */
 export const endless = (summary: string, more: Partial<ActivityOptions> = {}): Activities =>
-  proxyActivities<Activities>({
+  activitiesOfStep({
     ...watched,
     summary,
     startToCloseTimeout: '30 days',
@@ -58,7 +59,7 @@ export const endlessOn = (worker: string, summary: string): Activities =>
   });
 
 export const rollCallOf = (worker: string): Activities =>
-  proxyActivities<Activities>({
+  activitiesOfStep({
     summary: `roll call of ${worker}`,
     taskQueue: workerQueue(worker),
     scheduleToStartTimeout: '2 seconds',
@@ -68,7 +69,7 @@ export const rollCallOf = (worker: string): Activities =>
 
 /** For tidying up, which must not hold a run for long. */
 export const bestEffort = (summary: string): Activities =>
-  proxyActivities<Activities>({
+  activitiesOfStep({
     ...watched,
     summary,
     startToCloseTimeout: '2 minutes',
@@ -77,12 +78,33 @@ export const bestEffort = (summary: string): Activities =>
 
 /** For a notice, which is worth having late. It waits in Temporal, so a dead webhook occupies no worker. */
 export const persistent = (summary: string): Activities =>
-  proxyActivities<Activities>({
+  activitiesOfStep({
     ...watched,
     summary,
     startToCloseTimeout: '1 minute',
     scheduleToCloseTimeout: '3 days',
     retry: { initialInterval: '1 second', maximumInterval: '2 minutes' },
+  });
+
+/** How many attempts beyond a step's own retries may be lost with their workers. */
+const LOST_ATTEMPTS = 3;
+
+/** For a step of a user's job. Its activity keeps the step's own limits, so these only deal with lost workers. */
+export const asDeclared = ({
+  name,
+  retries,
+  retryDelay,
+  timeout,
+}: Pick<JobStep, 'name' | 'retries' | 'retryDelay' | 'timeout'>): Activities =>
+  activitiesOfStep({
+    ...watched,
+    summary: name,
+    startToCloseTimeout: timeout + 60_000,
+    retry: {
+      initialInterval: retryDelay,
+      maximumInterval: '1 hour',
+      maximumAttempts: 1 + retries + LOST_ATTEMPTS,
+    },
   });
 
 /** Whether nobody took the activity, or whoever did fell silent. */

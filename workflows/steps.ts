@@ -1,15 +1,40 @@
-import { CancellationScope, defineQuery, log, setCurrentDetails, setHandler } from '@temporalio/workflow';
-import { type RunStatus, STATUS_QUERY, type StepStatus } from './contracts.ts';
+import {
+  CancellationScope,
+  defineQuery,
+  isCancellation,
+  log,
+  setCurrentDetails,
+  setHandler,
+  upsertMemo,
+  workflowInfo,
+} from '@temporalio/workflow';
+import { isRunKind, type RunMemo, type RunStatus, STATUS_QUERY, type StepStatus } from './contracts.ts';
+import { StepScope } from './step-scope.ts';
 
 /** Runs `work` as a named step; `describe` puts its result into words. */
 export type Step = <Result>(
   name: string,
   work: (name: string) => Promise<Result>,
-  describe?: (result: Result) => string,
+  describe?: (result: Result) => string | undefined,
 ) => Promise<Result>;
 
-/** Publishes a run's steps through the status query and as its details in the Temporal UI. */
-export function trackSteps(): Step {
+export type Steps = Step & {
+  /** Notes a step that is not run. */
+  pass: (name: string, state: 'reused' | 'skipped') => void;
+};
+
+export const causeOf = (error: Error): string =>
+  error.cause instanceof Error ? causeOf(error.cause) : error.message;
+
+/** Travels with the workflow's next command, so the history of runs costs a step no round trip. */
+function note(step: RunMemo['step']): void {
+  const { workflowType } = workflowInfo();
+  // A backfill's steps are runs, with records of their own.
+  if (isRunKind(workflowType) && workflowType !== 'backfill') upsertMemo({ step } satisfies RunMemo);
+}
+
+/** Publishes a run's steps through the status query, as its details in the Temporal UI, and for its record. */
+export function trackSteps(): Steps {
   const steps: StepStatus[] = [];
   setHandler(defineQuery<RunStatus>(STATUS_QUERY), () => ({ steps }));
   const publish = (): void =>
@@ -17,24 +42,37 @@ export function trackSteps(): Step {
       steps.map(({ name, state, summary }) => `- **${name}**: ${summary ?? state}`).join('\n'),
     );
 
-  return async (name, work, describe) => {
+  const run: Step = async (name, work, describe) => {
     const step: StepStatus = { name, state: 'running' };
     const started = Date.now();
     steps.push(step);
     publish();
     try {
-      const result = await work(name);
+      const scope = new StepScope(name);
+      const working = scope.run(() => work(name));
+      // Otherwise its activity shows that it has begun.
+      if (!scope.hasActivity) note({ name, state: 'running' });
+      const result = await working;
       step.state = 'done';
       step.summary = describe?.(result);
+      note({ name, state: 'done', summary: step.summary });
       return result;
     } catch (error) {
       step.state = 'failed';
+      if (isCancellation(error)) note({ name, state: 'cancelled' });
+      else note({ name, state: 'failed', error: error instanceof Error ? causeOf(error) : undefined });
       throw error;
     } finally {
       step.seconds = (Date.now() - started) / 1000;
       publish();
     }
   };
+  const pass: Steps['pass'] = (name, state) => {
+    steps.push({ name, state });
+    note({ name, state });
+    publish();
+  };
+  return Object.assign(run, { pass });
 }
 
 /** Like `Promise.all`, but fails only once every task has ended, so that no writer outlives its run. */

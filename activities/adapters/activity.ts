@@ -1,4 +1,5 @@
 import { CancelledFailure, Context } from '@temporalio/activity';
+import { logOf } from './attempt-log.ts';
 import { toFailure } from './failures.ts';
 
 const HEARTBEAT_MS = 1_000;
@@ -6,7 +7,7 @@ const HEARTBEAT_MS = 1_000;
 export interface Running {
   /** Aborted when the run is cancelled, the attempt has timed out, or the worker stops. */
   signal: AbortSignal;
-  /** Shown in the Temporal UI and by the CLI. */
+  /** Shown in the Temporal UI and by the CLI, and kept in the run's log. */
   onProgress: (text: string) => void;
 }
 
@@ -18,9 +19,13 @@ export function activity<Result, Input = void>(
     const context = Context.current();
     const signal = context.cancellationSignal;
     let progress: string | undefined;
+    const onProgress = (text: string): void => {
+      if (text !== progress) logOf(context)?.progress(text);
+      progress = text;
+    };
     const heartbeat = setInterval(() => context.heartbeat(progress), HEARTBEAT_MS);
     try {
-      return await work(input, { signal, onProgress: (text) => (progress = text) });
+      return await work(input, { signal, onProgress });
     } catch (error) {
       throw signal.aborted ? new CancelledFailure('The step was cancelled.') : toFailure(error);
     } finally {

@@ -11,6 +11,8 @@ export function toFailure(error: unknown): ApplicationFailure {
     message: message.slice(0, MAX_MESSAGE_LENGTH),
     type: error instanceof Error ? error.name : 'Error',
     nonRetryable: error instanceof RefusalError,
+    // For the run's record.
+    details: error instanceof Error && 'checks' in error ? [{ checks: error.checks }] : undefined,
     nextRetryDelay: error instanceof WebhookDownError ? error.retryAfterMs : undefined,
   });
   failure.stack = error instanceof Error && error.stack ? withoutCardNumbers(error.stack) : undefined;

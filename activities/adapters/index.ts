@@ -3,6 +3,7 @@ import { ALL_TABLES } from '../pipelines/index.ts';
 import { activity } from './activity.ts';
 import { type AlertActivities, alertActivities } from './alerts.ts';
 import { type FraudDeskActivities, fraudDeskActivities } from './fraud-desk.ts';
+import { type JobActivities, jobActivities } from './jobs.ts';
 import { type LoadActivities, loadActivities } from './load.ts';
 import { type QuarantineActivities, quarantineActivities } from './quarantine.ts';
 import { type RefreshActivities, refreshActivities } from './refresh.ts';
@@ -15,6 +16,7 @@ export interface Activities
   extends
     AlertActivities,
     FraudDeskActivities,
+    JobActivities,
     LoadActivities,
     QuarantineActivities,
     RefreshActivities,
@@ -30,6 +32,7 @@ export function createActivities(dependencies: Dependencies): Activities {
   return {
     ...alertActivities(bench),
     ...fraudDeskActivities(bench),
+    ...jobActivities(bench),
     ...loadActivities(bench),
     ...quarantineActivities(bench),
     ...refreshActivities(bench),

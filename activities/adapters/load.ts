@@ -1,4 +1,5 @@
 import type { DateOrder } from '../files/format.ts';
+import type { Versions } from '../lake/table.ts';
 import { commitLoad, type LoadCounts, removeUpload } from '../loading/commit-load.ts';
 import { stageBatch } from '../loading/stage-batch.ts';
 import { isLarge, readManifest } from '../loading/upload.ts';
@@ -11,7 +12,7 @@ export interface LoadActivities {
     { upload: string; batch: number; bronzeVersion: number; dateOrder?: DateOrder; force?: boolean },
     void
   >;
-  commitLoad: Activity<{ upload: string }, LoadCounts>;
+  commitLoad: Activity<{ upload: string }, LoadCounts & { versions: Versions }>;
   removeUpload: Activity<{ upload: string; discardStaged: boolean }, void>;
 }
 
@@ -28,9 +29,10 @@ export function loadActivities(bench: Workbench): LoadActivities {
     stageFiles: bench.activity((input, { pipeline, inSession, onProgress }) =>
       stageBatch(inSession, lake, pipeline.intake, { ...input, onProgress }),
     ),
-    commitLoad: bench.activity(({ upload }, { pipeline, inSession }) =>
-      inSession((session) => commitLoad(session, lake, pipeline.intake, upload)),
-    ),
+    commitLoad: bench.activity(async ({ upload }, { pipeline: { intake }, inSession }) => {
+      const counts = await inSession((session) => commitLoad(session, lake, intake, upload));
+      return { ...counts, versions: { [intake.table.name]: counts.bronzeVersion } };
+    }),
     removeUpload: bench.activity(({ upload, discardStaged }, { pipeline }) =>
       removeUpload(lake, pipeline.intake, upload, discardStaged),
     ),

@@ -2,6 +2,8 @@ import { activityInfo } from '@temporalio/activity';
 import pLimit from 'p-limit';
 import { HEAVY_QUEUE } from '../../workflows/queues.ts';
 import type { InSession } from '../engine/session.ts';
+import type { Censor } from '../history/censor.ts';
+import type { JobFolder } from '../jobs/folder.ts';
 import { claimLake } from '../lake/identity.ts';
 import type { Lake } from '../lake/lake.ts';
 import type { Capacity } from '../lake/shards.ts';
@@ -34,6 +36,8 @@ export interface Dependencies {
   cardSecret: string;
   /** The folder with the user's SQL files, if one is set. */
   tablesFolder?: string;
+  /** Absent where no folder of jobs is set. */
+  jobs?: { folder: JobFolder; timeZone: string; censor: Censor };
   /** This worker's, for heavy work. */
   capacity: Capacity;
   /** Aborted once the worker takes no new work. An activity with no end of its own must then give up. */

@@ -13,9 +13,11 @@ export function stepPrinter(display: Display): Watcher {
     for (const { name, state, summary, seconds = 0 } of steps) {
       if (state === 'running' || shown.has(name)) continue;
       shown.add(name);
-      display.note(
-        `  ${state === 'done' ? '✓' : '✗'} ${name}${summary ? `: ${summary}` : ''} (${seconds.toFixed(1)} s)`,
-      );
+      if (state === 'reused' || state === 'skipped') display.note(`  - ${name}: ${state}`);
+      else
+        display.note(
+          `  ${state === 'done' ? '✓' : '✗'} ${name}${summary ? `: ${summary}` : ''} (${seconds.toFixed(1)} s)`,
+        );
     }
     const running = steps.filter(({ state }) => state === 'running').map(({ name }) => name);
     const now = notes.length > 0 ? notes.join('; ') : running.join(', ');

@@ -1,17 +1,23 @@
 import { Command, CommanderError } from 'commander';
 import { FraudlakeError, messageOf } from '../../activities/errors.ts';
 import { agent } from './commands/agent.ts';
+import { backfill } from './commands/backfill.ts';
+import { cancel } from './commands/cancel.ts';
 import { consoleCommand } from './commands/console.ts';
 import { demo } from './commands/demo.ts';
 import { down } from './commands/down.ts';
 import { env } from './commands/env.ts';
 import { generate } from './commands/generate.ts';
+import { job } from './commands/job.ts';
 import { load } from './commands/load.ts';
+import { logs } from './commands/logs.ts';
 import { models } from './commands/models.ts';
 import { quarantine } from './commands/quarantine.ts';
 import { refresh } from './commands/refresh.ts';
 import { replay } from './commands/replay.ts';
+import { rerun } from './commands/rerun.ts';
 import { retrain } from './commands/retrain.ts';
+import { runs } from './commands/runs.ts';
 import { schedule } from './commands/schedule.ts';
 import { score } from './commands/score.ts';
 import { sql } from './commands/sql.ts';
@@ -47,6 +53,12 @@ for (const define of [
   score,
   replay,
   models,
+  runs,
+  logs,
+  rerun,
+  cancel,
+  backfill,
+  job,
   schedule,
   stream,
   quarantine,

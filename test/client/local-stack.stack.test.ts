@@ -62,6 +62,7 @@ test('`up FILE` ends with gold, a champion and links, and leaves all of it runni
     { id: 'retrain-cards', nextRun: expect.stringContaining('T02:00:00') },
     { id: 'refresh-ulb' },
     { id: 'retrain-ulb', nextRun: expect.stringContaining('T02:00:00') },
+    { id: 'report', nextRun: expect.stringContaining('T23:55:00') },
   ]);
   expect(await succeed('status')).toMatch(/gold.fact_transactions +30,000/);
   expect((await fetch(client.env().TEMPORAL_UI_URL)).status).toBe(200);
@@ -337,6 +338,7 @@ test('after the next `up` the pause holds, and the schedule refreshes and scores
     { id: 'retrain-cards', paused: true },
     { when: 'every 3 seconds', paused: false },
     { id: 'retrain-ulb', paused: false },
+    { id: 'report', paused: false },
   ]);
   await expect
     .poll(

@@ -18,6 +18,11 @@ test.each([
   [['agent', '--stack', 'stack.yaml']],
   [['up', 'a.csv', '--no-worker']],
   [['load', '.', '--watch', '--force']],
+  [['runs', '--state', 'asleep']],
+  [['logs']],
+  [['backfill', '--from', '2024-03-01']],
+  [['backfill', '--from', '2024-03-01', '--to', '2024-03-02', '--concurrency', '0']],
+  [['backfill', '--from', '2024-03-01', '--to', '2024-03-02', '--job', 'a', '--pipeline', 'cards']],
 ])('%j is wrong usage', async (args) => {
   expect(await run(args)).toMatchObject({ code: 2, stdout: '' });
 });
@@ -25,7 +30,7 @@ test.each([
 test('help names every command', async () => {
   const commands = (await succeed('--help')).match(/(?<=^ {2})[a-z]+/gm);
   expect(commands.join(' ')).toBe(
-    'up demo down status env generate load refresh retrain sql score replay models schedule stream quarantine worker console agent stack help',
+    'up demo down status env generate load refresh retrain sql score replay models runs logs rerun cancel backfill job schedule stream quarantine worker console agent stack help',
   );
 });
 

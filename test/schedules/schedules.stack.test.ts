@@ -10,37 +10,39 @@ import { atEnd, servers } from '../support/fixtures.ts';
 const client = await connectClient({ address: servers.temporalAddress, namespace: 'default' });
 atEnd(() => client.connection.close());
 
-const DEFAULTS = { refreshSeconds: 300, retrainAt: '02:00', timeZone: 'UTC' };
+const DEFAULTS = { refreshSeconds: 300, retrainAt: '02:00', reportAt: '23:55', timeZone: 'UTC' };
 const NEVER_SECONDS = 100 * 365 * 86_400;
 const patiently = { timeout: 30_000 };
 
 /** The schedules of a pipeline of the test's own, on a queue that no worker polls. */
 function ownSchedules() {
   const pipeline = randomUUID();
-  const [refresh, retrain] = [`refresh-${pipeline}`, `retrain-${pipeline}`];
+  const [refresh, retrain, report] = [`refresh-${pipeline}`, `retrain-${pipeline}`, `report-${pipeline}`];
   const describe = (id) => client.schedule.getHandle(id).describe();
   onTestFinished(async () => {
-    for (const id of [refresh, retrain]) await client.schedule.getHandle(id).delete();
+    for (const id of [refresh, retrain, report]) await client.schedule.getHandle(id).delete();
   });
   function reconcile(settings = {}, now = undefined) {
     const definitions = scheduleDefinitions({ ...DEFAULTS, ...settings }, [pipeline], now);
+    definitions.find(({ id }) => id === 'report').id = report;
     for (const { action } of definitions) action.taskQueue = pipeline;
     return reconcileSchedules(client, definitions);
   }
-  return { pipeline, refresh, retrain, reconcile, describe };
+  return { pipeline, refresh, retrain, report, reconcile, describe };
 }
 
 test.each(['UTC', 'America/New_York'])(
   'schedules in %s are created once, then left alone',
   async (timeZone) => {
-    const { pipeline, refresh, retrain, reconcile, describe } = ownSchedules();
+    const { pipeline, refresh, retrain, report, reconcile, describe } = ownSchedules();
 
-    expect(await reconcile({ timeZone })).toEqual({ created: [refresh, retrain], updated: [] });
+    expect(await reconcile({ timeZone })).toEqual({ created: [refresh, retrain, report], updated: [] });
     expect(await reconcile({ timeZone })).toEqual({ created: [], updated: [] });
 
-    expect(await listSchedules(client, [refresh, retrain])).toMatchObject([
+    expect(await listSchedules(client, [refresh, retrain, report])).toMatchObject([
       { when: 'every 5 minutes', paused: false, nextRun: expect.stringMatching(/[05]:00\.000Z$/) },
       { when: `daily at 02:00 ${timeZone}`, paused: false },
+      { when: `daily at 23:55 ${timeZone}`, paused: false },
     ]);
     expect(await describe(retrain)).toMatchObject({
       action: { workflowType: 'retrain', args: [{ pipeline }], workflowExecutionTimeout: expect.any(Number) },

@@ -51,9 +51,10 @@ test('a scheduled tick waits for a slow manual run, so the two never write at on
   await commit.reached;
   await load('c');
 
-  const [definition] = scheduleDefinitions({ refreshSeconds: 1, retrainAt: '02:00', timeZone: 'UTC' }, [
-    'cards',
-  ]);
+  const [definition] = scheduleDefinitions(
+    { refreshSeconds: 1, retrainAt: '02:00', reportAt: '23:55', timeZone: 'UTC' },
+    ['cards'],
+  );
   await reconcileSchedules(temporal, [definition]);
   const running = async () =>
     (await temporal.schedule.getHandle(definition.id).describe()).info.runningActions;

@@ -1,0 +1,59 @@
+import type { Lake } from '../lake/lake.ts';
+import { readSpool } from './log-spool.ts';
+import type { LogLevel, LogLine, RunRecord, StepRecord } from './records.ts';
+import { logsTable, rowsSince } from './tables.ts';
+
+/** Workers stamp the lines and Temporal the run, and their clocks may differ. */
+const CLOCK_SKEW_MS = 3_600_000;
+
+interface Row {
+  id: string;
+  step: string | null;
+  attempt: number;
+  time: Date;
+  level: LogLevel;
+  text: string;
+}
+
+async function loggedLines(lake: Lake, { id: run, startedAt }: RunRecord): Promise<LogLine[]> {
+  // In this order, since lines leave the spool only once they are in the table.
+  const { lines: spooled } = await readSpool(lake, { run });
+  const logs = await lake.read(logsTable);
+  const since = new Date(Date.parse(startedAt) - CLOCK_SKEW_MS);
+  const rows = await lake.engine.session((session) =>
+    session.rows<Row>(
+      `select line_id as id, step, attempt, logged_at as time, level, text
+       from (${rowsSince(logs, 'logged_at', since)}) where run_id = $1`,
+      [run],
+    ),
+  );
+  const stored = rows.map((row) => ({ ...row, step: row.step ?? undefined, time: row.time.toISOString() }));
+  return [...new Map([...spooled, ...stored].map((line) => [line.id, line])).values()]
+    .sort((a, b) => (a.id < b.id ? -1 : 1))
+    .map(({ time, level, step, attempt, text }) => ({ time, level, step, attempt, text }));
+}
+
+const saying = (text: string, more: string | undefined): string => (more ? `${text}: ${more}` : `${text}.`);
+
+function ending({ state, seconds = 0, summary, error }: StepRecord | RunRecord): Omit<LogLine, 'time'> {
+  const took = `${seconds.toFixed(1)} s`;
+  if (state === 'reused') return { level: 'info', text: 'Reused from the earlier run.' };
+  if (state === 'skipped') return { level: 'warn', text: 'Skipped, as a step before it did not succeed.' };
+  if (state === 'done') return { level: 'info', text: saying(`Done in ${took}`, summary) };
+  if (state === 'cancelled') return { level: 'warn', text: saying(`Cancelled after ${took}`, error) };
+  return { level: 'error', text: saying(`Failed after ${took}`, error) };
+}
+
+/** What the steps logged, among lines for each start and end. Those come from the record, so no crash loses them. */
+export async function readLogs(lake: Lake, run: RunRecord): Promise<LogLine[]> {
+  const lines = await loggedLines(lake, run);
+  for (const step of run.steps) {
+    const { name, state, startedAt = run.startedAt, seconds = 0 } = step;
+    const endedAt = new Date(Date.parse(startedAt) + Math.round(seconds * 1000)).toISOString();
+    if (state !== 'reused' && state !== 'skipped')
+      lines.push({ time: startedAt, level: 'info', step: name, text: 'Started.' });
+    if (state !== 'running') lines.push({ time: endedAt, step: name, ...ending(step) });
+  }
+  if (run.endedAt !== undefined) lines.push({ time: run.endedAt, ...ending(run) });
+  return lines.sort((a, b) => Date.parse(a.time) - Date.parse(b.time));
+}

@@ -1,0 +1,105 @@
+import { readdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { messageOf, RefusalError } from '../errors.ts';
+import { compileJob } from './compile.ts';
+import { BrokenJobError, type JobPlan, planOf } from './plan.ts';
+import { JobThreads } from './threads.ts';
+
+export interface FolderOptions {
+  path: string;
+  /** A folder for compiled code. */
+  scratch: string;
+  /** The path of the package's entry point. */
+  client: string;
+  /** What steps see of the environment. */
+  env: NodeJS.ProcessEnv;
+  /** The names that runs and schedules of our own have. */
+  reserved: readonly string[];
+}
+
+export interface LoadedJob {
+  plan: JobPlan;
+  threads: JobThreads;
+}
+
+interface Entry {
+  /** Each source file's stamp when it was read. */
+  inputs: Map<string, string>;
+  loading: Promise<LoadedJob>;
+  /** What it lacked, such as a package, may have come since. */
+  expiresAt: number;
+}
+
+const BROKEN_FOR_MS = 30_000;
+const JOB_FILE = /^(?![_.])(.+)(?<!\.d|\.test|\.spec)\.ts$/;
+
+const stampOf = (path: string): Promise<string> =>
+  stat(path).then(
+    ({ ctimeMs, size, ino }) => `${ctimeMs} ${size} ${ino}`,
+    () => 'gone',
+  );
+
+async function isCurrent({ inputs, expiresAt }: Entry): Promise<boolean> {
+  const same = await Promise.all([...inputs].map(async ([path, stamp]) => (await stampOf(path)) === stamp));
+  return same.every(Boolean) && Date.now() < expiresAt;
+}
+
+/** The user's jobs as their files are now. Each is loaded on its own, so a broken one affects no other. */
+export class JobFolder {
+  private readonly entries = new Map<string, Entry>();
+  private compilations = 0;
+
+  constructor(readonly options: FolderOptions) {}
+
+  async names(): Promise<string[]> {
+    const { path } = this.options;
+    const files = await readdir(path).catch((error: unknown) => {
+      throw new RefusalError(
+        `The jobs' folder ${path} cannot be read (${(error as NodeJS.ErrnoException).code ?? ''}). Create it, or correct \`jobs\` in fraudlake.yaml.`,
+      );
+    });
+    return files.flatMap((file) => JOB_FILE.exec(file)?.[1] ?? []).sort();
+  }
+
+  /** Compiles the job again if one of its files has changed. */
+  async load(name: string): Promise<LoadedJob> {
+    const known = this.entries.get(name);
+    if (known && (await isCurrent(known))) return known.loading;
+    if (!(await this.names()).includes(name))
+      throw new RefusalError(
+        `There is no job "${name}" in ${this.options.path}. See \`fraudlake job list\`.`,
+      );
+    // Another caller may have begun meanwhile.
+    if (this.entries.get(name) === known) this.entries.set(name, this.begin(name));
+    return this.entries.get(name)!.loading;
+  }
+
+  private begin(name: string): Entry {
+    const inputs = new Map<string, string>();
+    const entry: Entry = {
+      inputs,
+      expiresAt: Infinity,
+      loading: this.compile(name, inputs).catch((error: unknown) => {
+        entry.expiresAt = Date.now() + BROKEN_FOR_MS;
+        const cause = messageOf(error).replace(/\.$/, '');
+        throw new BrokenJobError(`The job ${name}.ts cannot be used: ${cause}. Correct the file.`);
+      }),
+    };
+    return entry;
+  }
+
+  private async compile(name: string, inputs: Entry['inputs']): Promise<LoadedJob> {
+    const { path: folder, scratch, client, env, reserved } = this.options;
+    const onInput = async (path: string): Promise<void> => void inputs.set(path, await stampOf(path));
+    const file = `${name}.ts`;
+    await onInput(join(folder, file));
+    if (!/^[a-z\d][\w-]{0,63}$/i.test(name))
+      throw new Error('its name must be up to 64 letters, digits, _ and -');
+    if (reserved.includes(name)) throw new Error('fraudlake has that name for work of its own');
+
+    const outfile = join(scratch, `${name}-${++this.compilations}.mjs`);
+    await compileJob({ folder, file, outfile, client, onInput });
+    const threads = new JobThreads(outfile, env);
+    return { plan: planOf(name, (await threads.declaration()) as Parameters<typeof planOf>[1]), threads };
+  }
+}

@@ -1,0 +1,64 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { drainGroup } from '../hosts/processes.ts';
+import { type Attempt, StepError, STOP_GRACE_MS } from './attempt.ts';
+
+/** Descriptor 3 closes when the step or the worker ends, however it does. All that the command started then ends too. */
+const WRAPPER = `(read -r _ <&3; kill -KILL 0) >/dev/null 2>&1 &
+exec /bin/sh -c "$1" 3<&-`;
+
+const LAST_OUTPUT_MS = 2_000;
+
+/** Logs each line. `last` is the newest that is not blank. */
+function logLines(stream: Readable, log: (text: string) => void): { last: string } {
+  const seen = { last: '' };
+  createInterface(stream).on('line', (line) => {
+    log(line);
+    seen.last = line.trim() || seen.last;
+  });
+  return seen;
+}
+
+/** Returns the last line that the command printed. Dates and results reach it as variables, never as its text. */
+export async function runShell(
+  command: string,
+  { cwd, env }: { cwd: string; env: NodeJS.ProcessEnv },
+  { facts, log, signal }: Attempt,
+): Promise<string> {
+  signal.throwIfAborted();
+  const shell = spawn('/bin/sh', ['-c', WRAPPER, 'sh', command], {
+    cwd,
+    env: {
+      ...env,
+      FRAUDLAKE_DATE: facts.date,
+      FRAUDLAKE_TIME: facts.time,
+      FRAUDLAKE_RUN_ID: facts.runId,
+      FRAUDLAKE_ATTEMPT: String(facts.attempt),
+      FRAUDLAKE_RESULTS: JSON.stringify(facts.results),
+    },
+    detached: true,
+    stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
+  });
+  const output = logLines(shell.stdout!, (text) => log('info', text));
+  const errors = logLines(shell.stderr!, (text) => log('warn', text));
+  const closed = once(shell, 'close').catch(() => undefined);
+  let stopping: Promise<void> | undefined;
+  const stop = (): void => void (stopping = drainGroup(shell.pid!, STOP_GRACE_MS));
+  signal.addEventListener('abort', stop);
+  try {
+    const [code, killedBy] = (await once(shell, 'exit')) as [number | null, string | null];
+    await stopping;
+    shell.stdio[3]!.destroy();
+    // A daemon that has left the group may keep the output open.
+    await Promise.race([closed, sleep(LAST_OUTPUT_MS, undefined, { ref: false })]);
+    if (code === 0) return output.last;
+    const ending = code === null ? `was killed by ${killedBy!}` : `exited with code ${code}`;
+    throw new StepError(`The command ${ending}${errors.last ? `: ${errors.last}` : '.'}`);
+  } finally {
+    signal.removeEventListener('abort', stop);
+    for (const stream of shell.stdio) stream?.destroy();
+  }
+}

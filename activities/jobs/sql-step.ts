@@ -1,0 +1,70 @@
+import { readFile, stat } from 'node:fs/promises';
+import { DuckDBDateValue, DuckDBTimestampTZValue, type DuckDBValue, StatementType } from '@duckdb/node-api';
+import { isSafeNumber, parse } from 'lossless-json';
+import { exportJson } from '../engine/export.ts';
+import type { Session } from '../engine/session.ts';
+import { messageOf } from '../errors.ts';
+import { type AttemptFacts, StepError } from './attempt.ts';
+import type { SqlRow, SqlValue } from './definition.ts';
+
+const MOST_MEGABYTES = 20;
+const DAY_MS = 86_400_000;
+
+/** Other statements could change the settings of the DuckDB that all steps share. */
+async function inspect(session: Session, query: string): Promise<{ isCopy: boolean; parameters: string[] }> {
+  const refusal = new StepError('A job may run one SELECT or one COPY … TO at a time.');
+  const statements = await session.connection.extractStatements(query);
+  if (statements.count !== 1) throw refusal;
+  const prepared = await statements.prepare(0);
+  try {
+    const { statementType, parameterCount } = prepared;
+    if (statementType !== StatementType.SELECT && statementType !== StatementType.COPY) throw refusal;
+    return {
+      isCopy: statementType === StatementType.COPY,
+      parameters: Array.from({ length: parameterCount }, (_, index) => prepared.parameterName(index + 1)),
+    };
+  } finally {
+    prepared.destroySync();
+  }
+}
+
+async function smallResult(session: Session): Promise<SqlRow[]> {
+  const path = await exportJson(session, 'job_result');
+  if ((await stat(path)).size > MOST_MEGABYTES * 1e6)
+    throw new StepError(
+      `The query gave more than ${MOST_MEGABYTES} MB. Write its rows with COPY … TO instead.`,
+    );
+  const json = await readFile(path, 'utf8');
+  return parse(json, undefined, (digits) => (isSafeNumber(digits) ? Number(digits) : digits)) as SqlRow[];
+}
+
+/** Runs a job's query in a session that has the lake's tables. A COPY gives one row, `{ copied }`. */
+export async function runJobSql(
+  session: Session,
+  query: string,
+  { date, time }: Pick<AttemptFacts, 'date' | 'time'>,
+  values: Record<string, SqlValue> = {},
+): Promise<SqlRow[]> {
+  const known = new Map<string, DuckDBValue>([
+    ['date', new DuckDBDateValue(Date.parse(date) / DAY_MS)],
+    ['time', new DuckDBTimestampTZValue(BigInt(Date.parse(time)) * 1000n)],
+    ...Object.entries(values).map(([name, value]): [string, DuckDBValue] => [
+      name,
+      // The driver would bind any whole number as 32 bits.
+      Number.isSafeInteger(value) && Math.abs(value as number) >= 2 ** 31 ? BigInt(value as number) : value,
+    ]),
+  ]);
+  try {
+    const { isCopy, parameters } = await inspect(session, query);
+    const missing = parameters.find((name) => !known.has(name));
+    if (missing !== undefined) throw new StepError(`The query uses $${missing}, which was given no value.`);
+    const bound = Object.fromEntries(parameters.map((name) => [name, known.get(name) ?? null]));
+    session.signal?.throwIfAborted();
+    if (isCopy) return [{ copied: (await session.connection.run(query, bound)).rowsChanged }];
+    await session.connection.run(`create table job_result as ${query}`, bound);
+    return await smallResult(session);
+  } catch (error) {
+    // The excerpt that follows would show our wrapping too.
+    throw new StepError(messageOf(error).replace(/\n+LINE \d+:[^]*$/, ''));
+  }
+}

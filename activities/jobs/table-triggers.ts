@@ -1,0 +1,53 @@
+import { HistoryGoneError } from '../delta/table.ts';
+import type { Lake } from '../lake/lake.ts';
+import type { Versions } from '../lake/table.ts';
+import type { JobInfo } from './catalog.ts';
+
+const deltaOf = (lake: Lake, name: string): ReturnType<Lake['delta']> =>
+  lake.delta({ name, grain: '', columns: [] });
+
+async function hasOtherRows(lake: Lake, table: string, seen: number, now: number): Promise<boolean> {
+  if (seen > now) return true;
+  try {
+    const { added, removed } = await deltaOf(lake, table).changes(seen, now);
+    return added.length + removed.length > 0;
+  } catch (error) {
+    if (error instanceof HistoryGoneError) return true;
+    throw error;
+  }
+}
+
+/** Finds changes to the tables that start jobs. What each job has seen is in the lake, so no restart misses one. */
+export class TableTriggers {
+  /** Spares an idle worker from reading the positions. */
+  private readonly lastSeen = new Map<string, string>();
+
+  constructor(private readonly lake: Lake) {}
+
+  /** `start` is given a key that is the same for every worker that finds the same change. */
+  async look(jobs: readonly JobInfo[], start: (job: string, key: string) => Promise<void>): Promise<void> {
+    const { lake } = this;
+    const versions: Versions = {};
+    for (const table of new Set(jobs.flatMap(({ tables }) => tables)))
+      versions[table] = (await deltaOf(lake, table).snapshot()).version;
+
+    for (const { name, tables } of jobs) {
+      const position = JSON.stringify(Object.fromEntries(tables.map((table) => [table, versions[table]])));
+      if (tables.length === 0 || this.lastSeen.get(name) === position) continue;
+      const url = `${lake.url}/_fraudlake/triggers/${name}.json`;
+      const seen = JSON.parse((await lake.store.get(url))?.toString() ?? '{}') as Versions;
+      let hasChanged = false;
+      for (const table of tables) {
+        // Asked after the position, or another worker's newer one would look like a table that was replaced.
+        const { version } = await deltaOf(lake, table).snapshot();
+        // A new job starts from now.
+        hasChanged ||= await hasOtherRows(lake, table, seen[table] ?? version, version);
+        seen[table] = version;
+      }
+      const reached = JSON.stringify(Object.fromEntries(tables.map((table) => [table, seen[table]])));
+      if (hasChanged) await start(name, reached);
+      await lake.store.put(url, reached);
+      this.lastSeen.set(name, reached);
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import { FraudlakeError } from '../../../activities/errors.ts';
+import type { JobInfo } from '../../jobs.ts';
+import type { CommandDefinition } from '../context.ts';
+import { report } from '../follow.ts';
+import { jsonOption, noWaitOption, type ReportFlags, type RunFlags } from '../options.ts';
+import { table } from '../table.ts';
+
+function describe(jobs: readonly JobInfo[]): string {
+  if (jobs.length === 0) return 'No worker has a job. Name their folder as `jobs` in fraudlake.yaml.';
+  return table(
+    ['job', 'starts', 'steps'],
+    jobs.map(({ name, cron, tables, steps }) => [
+      name,
+      cron ?? (tables.length > 0 ? `when ${tables.join(' or ')} changes` : 'by hand'),
+      steps.length,
+    ]),
+  );
+}
+
+export const job: CommandDefinition = (program, context) => {
+  const parent = program.command('job').description('your own jobs');
+  parent
+    .command('list')
+    .description('show each, as the workers last read it; exit 1 if a file is broken')
+    .addOption(jsonOption())
+    .action(async ({ json }: ReportFlags) => {
+      const [jobs, problems] = await context.withClient(({ jobs }) =>
+        Promise.all([jobs.list(), jobs.problems()]),
+      );
+      if (json || jobs.length > 0 || problems.length === 0) context.terminal.result(jobs, json, describe);
+      if (problems.length > 0) throw new FraudlakeError(problems.map(({ problem }) => problem).join('\n'));
+    });
+  parent
+    .command('run')
+    .description('run one now')
+    .argument('<name>', 'the name of its file, without .ts')
+    .option('--date <date>', 'the logical date (default: today)')
+    .addOption(noWaitOption())
+    .addOption(jsonOption())
+    .action((name: string, flags: RunFlags & { date?: string }) =>
+      context.withClient(async (client) =>
+        report(context.terminal, await client.jobs.start(name, flags), flags),
+      ),
+    );
+};

@@ -1,0 +1,28 @@
+import type { LogLine } from '../../run-records.ts';
+import type { CommandDefinition } from '../context.ts';
+import { jsonOption, type ReportFlags } from '../options.ts';
+
+function asText({ time, level, step, attempt = 1, text }: LogLine): string {
+  const origin = step === undefined ? '' : `[${step}${attempt > 1 ? `, attempt ${attempt}` : ''}] `;
+  return `${time} ${level.padEnd(5)} ${origin}${text}`;
+}
+
+export const logs: CommandDefinition = (program, context) =>
+  void program
+    .command('logs')
+    .description("print a run's log")
+    .argument('<run>', "the run's id, as `runs` shows it")
+    .option('--step <name>', 'only the lines of one step')
+    .option('-f, --follow', 'go on until the run ends; with --json, print one object a line')
+    .addOption(jsonOption())
+    .action((id: string, { step, follow, json }: ReportFlags & { step?: string; follow?: boolean }) =>
+      context.withClient(async ({ runs }) => {
+        const { terminal } = context;
+        if (!follow)
+          return terminal.result(await runs.logs(id, { step }), json, (lines) =>
+            lines.map(asText).join('\n'),
+          );
+        for await (const line of runs.followLogs(id, { step }))
+          terminal.print(json ? JSON.stringify(line) : asText(line));
+      }),
+    );

@@ -1,0 +1,102 @@
+import { Option } from 'commander';
+import { grouped } from '../../../workflows/summaries.ts';
+import type { RunRecord, StepRecord } from '../../run-records.ts';
+import type { RunFilter } from '../../runs.ts';
+import type { CommandDefinition } from '../context.ts';
+import { jsonOption, type ReportFlags, wholeNumberFrom } from '../options.ts';
+import { table } from '../table.ts';
+
+const LONGEST_NOTE = 70;
+
+const toSecond = (time: string): string => time.replace(/\.\d+Z$/, 'Z');
+const figure = (value: number | undefined): string => (value === undefined ? '' : grouped(value));
+
+function noteOn({ summary, error }: RunRecord | StepRecord): string {
+  const note = error ?? summary ?? '';
+  return note.length > LONGEST_NOTE ? `${note.slice(0, LONGEST_NOTE - 1)}…` : note;
+}
+
+function describeRuns(runs: readonly RunRecord[]): string {
+  if (runs.length === 0) return 'No run was found.';
+  return table(
+    ['run', 'state', 'trigger', 'for', 'started', 'seconds', 'result'],
+    runs.map((run) => [
+      run.id,
+      run.state,
+      run.trigger,
+      run.logicalDate,
+      toSecond(run.startedAt),
+      run.seconds?.toFixed(1),
+      noteOn(run),
+    ]),
+  );
+}
+
+function describeRun(run: RunRecord): string {
+  const facts = Object.entries({
+    Run: run.id,
+    State: run.state,
+    Trigger: run.rerunOf ? `rerun of ${run.rerunOf}` : run.trigger,
+    For: run.logicalDate,
+    Started: toSecond(run.startedAt),
+    Result: run.error ?? run.summary,
+    Temporal: run.link,
+  }).flatMap(([label, value]) => (value === undefined ? [] : `${label.padEnd(10)}${value}`));
+  const steps = run.steps.map((step) => [
+    step.name,
+    step.state,
+    step.attempts,
+    step.seconds?.toFixed(1),
+    figure(step.rowsIn),
+    figure(step.rowsOut),
+    noteOn(step),
+  ]);
+  const checks = run.steps.flatMap((step) => step.checks ?? []);
+  const versions = Object.entries(
+    Object.fromEntries(run.steps.flatMap((step) => Object.entries(step.versions ?? {}))),
+  );
+  const tables = [...new Set([...versions.map(([name]) => name), ...checks.map((check) => check.table)])].map(
+    (name) => {
+      const own = checks.filter((check) => check.table === name);
+      const broken = own
+        .filter(({ breaches }) => breaches > 0)
+        .map(({ rule, breaches }) => `${rule}: broken ${grouped(breaches)} times`);
+      return [
+        name,
+        new Map(versions).get(name),
+        broken.join('; ') || (own.length > 0 ? `${own.length} passed` : ''),
+      ];
+    },
+  );
+  return [
+    facts.join('\n'),
+    steps.length > 0 &&
+      table(['step', 'state', 'attempts', 'seconds', 'rows in', 'rows out', 'result'], steps),
+    tables.length > 0 && table(['table', 'version', 'checks'], tables),
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+}
+
+export const runs: CommandDefinition = (program, context) =>
+  void program
+    .command('runs')
+    .description('list the runs, newest first, or show the steps of one')
+    .argument('[run]', "a run's id")
+    .option('--name <name>', 'only those of one job or schedule, such as refresh-cards')
+    .addOption(
+      new Option('--state <state>', 'only those in one state').choices([
+        'running',
+        'done',
+        'failed',
+        'cancelled',
+      ]),
+    )
+    .option('--limit <count>', 'the most to list', wholeNumberFrom(1), 20)
+    .addOption(jsonOption())
+    .action((id: string | undefined, { json, ...filter }: ReportFlags & RunFilter) =>
+      context.withClient(async (client) => {
+        if (id === undefined) context.terminal.result(await client.runs.list(filter), json, describeRuns);
+        else context.terminal.result(await client.runs.get(id), json, describeRun);
+      }),
+    );

@@ -1,0 +1,80 @@
+import { ApplicationFailure, upsertMemo, workflowInfo } from '@temporalio/workflow';
+import type { PlannedJob, PlannedStep } from '../activities/adapters/jobs.ts';
+import { announcingFailure } from './announce.ts';
+import type { JobInput, RunMemo, Summarised } from './contracts.ts';
+import { exclusively } from './lock.ts';
+import { asDeclared, brief } from './policies.ts';
+import { type Steps, together, trackSteps } from './steps.ts';
+import { counted } from './summaries.ts';
+
+/** Runs a user's job. A step that fails holds back those that depend on it, and no others. */
+export function job(input: JobInput): Promise<Summarised> {
+  return announcingFailure(input.job, () => jobSteps(input));
+}
+
+/** A schedule ends each run's id with the time at which it was due, however late it starts. */
+function dueAt(): number {
+  const { workflowId, startTime } = workflowInfo();
+  const scheduled = /-(\d{4}-\d\d-\d\dT[\d:]{8}Z)$/.exec(workflowId)?.[1];
+  return scheduled === undefined ? startTime.getTime() : Date.parse(scheduled);
+}
+
+/** The earlier results that still hold: those of steps that depend on nothing that is run again. */
+function reusable(steps: readonly PlannedStep[], earlier: JobInput['earlier']): Map<string, unknown> {
+  const kept = new Map<string, unknown>();
+  if (!earlier) return kept;
+  if (!steps.some(({ name }) => name === earlier.from))
+    throw ApplicationFailure.nonRetryable(`The job no longer has a step "${earlier.from}". Rerun all of it.`);
+  for (const { name, after } of steps) {
+    const known = earlier.results.find(({ step }) => step === name);
+    if (known && name !== earlier.from && after.every((other) => kept.has(other)))
+      kept.set(name, known.result);
+  }
+  return kept;
+}
+
+function runInOrder(
+  job: string,
+  { steps, moment }: PlannedJob,
+  kept: ReadonlyMap<string, unknown>,
+  step: Steps,
+): Promise<unknown> {
+  const results = new Map<string, Promise<unknown>>();
+  const resultOf = async (planned: PlannedStep): Promise<unknown> => {
+    const { name, after } = planned;
+    if (kept.has(name)) {
+      step.pass(name, 'reused');
+      return kept.get(name);
+    }
+    const given = await together(after.map((other) => results.get(other)!)).catch((error: unknown) => {
+      step.pass(name, 'skipped');
+      throw error;
+    });
+    const request = {
+      job,
+      step: name,
+      moment,
+      results: Object.fromEntries(after.map((other, at) => [other, given[at]])),
+    };
+    const { result } = await step(
+      name,
+      () => asDeclared(planned).runJobStep(request),
+      ({ summary }) => summary,
+    );
+    return result;
+  };
+  for (const planned of steps) results.set(planned.name, resultOf(planned));
+  return together([...results.values()]);
+}
+
+async function jobSteps({ job, date, lane = 0, earlier }: JobInput): Promise<Summarised> {
+  const step = trackSteps();
+  const plan = await brief('read the job').planJob({ job, given: date ?? dueAt() });
+  const { logicalDate } = plan.moment;
+  upsertMemo({ logicalDate } satisfies RunMemo);
+  const kept = reusable(plan.steps, earlier);
+
+  await exclusively(`job-${job}-${lane}`, step, () => runInOrder(job, plan, kept, step));
+  const reused = kept.size > 0 ? `, ${kept.size} reused` : '';
+  return { summary: `${counted(plan.steps.length - kept.size, 'step')} done for ${logicalDate}${reused}` };
+}
