@@ -1,0 +1,137 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { copyFile, mkdir, open, rm, writeFile } from 'node:fs/promises';
+import { type AddressInfo, createServer } from 'node:net';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SCRIPTS } from './peers.ts';
+import { run, until } from './programs.ts';
+
+const INSTALLED = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'fraudlake', 'bench-airflow');
+const BIN = join(INSTALLED, 'bin');
+const STOP_GRACE_MS = 15_000;
+
+interface DagRun {
+  state: string;
+  start_date: string;
+  end_date: string;
+}
+
+async function install(): Promise<void> {
+  const complete = join(INSTALLED, 'complete');
+  if (existsSync(complete)) return;
+  console.error('Installing Airflow…');
+  await run('python3', ['-m', 'venv', '--clear', INSTALLED]);
+  await run(join(BIN, 'python'), ['-m', 'pip', 'install', '--quiet', 'apache-airflow==3.3.2']);
+  await writeFile(complete, '');
+}
+
+async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
+
+function signalGroup(leader: number, signal: NodeJS.Signals): void {
+  try {
+    process.kill(-leader, signal);
+  } catch {
+    // Nothing of it is left.
+  }
+}
+
+/**
+ * Runs `work` beside the parts of `airflow standalone` that a chain needs. They are started one by one, since
+ * `standalone` also serves logs on every interface.
+ */
+async function withAirflow<Result>(home: string, work: (api: string) => Promise<Result>): Promise<Result> {
+  const port = await freePort();
+  const url = `http://127.0.0.1:${port}`;
+  const env = {
+    ...process.env,
+    PATH: `${BIN}:${process.env.PATH ?? ''}`,
+    PYTHONDONTWRITEBYTECODE: '',
+    NO_PROXY: '127.0.0.1',
+    no_proxy: '127.0.0.1',
+    AIRFLOW_HOME: home,
+    AIRFLOW__CORE__LOAD_EXAMPLES: 'False',
+    AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS: 'True',
+    AIRFLOW__CORE__EXECUTION_API_SERVER_URL: `${url}/execution/`,
+    AIRFLOW__API__HOST: '127.0.0.1',
+    AIRFLOW__API__PORT: String(port),
+    AIRFLOW__API__BASE_URL: url,
+  };
+  await run(join(BIN, 'airflow'), ['db', 'migrate'], env);
+  const log = await open(join(home, 'airflow.log'), 'w');
+  const parts = [['api-server'], ['dag-processor'], ['scheduler', '--skip-serve-logs']].map((args) => {
+    const child = spawn(join(BIN, 'airflow'), args, {
+      env,
+      detached: true,
+      stdio: ['ignore', log.fd, log.fd],
+    });
+    return { pid: child.pid!, ended: once(child, 'exit') };
+  });
+  const kill = (): void => parts.forEach(({ pid }) => signalGroup(pid, 'SIGKILL'));
+  // In groups of their own, they would not hear a Ctrl-C.
+  const interrupt = (): never => (kill(), process.exit(130));
+  process.once('SIGINT', interrupt);
+  try {
+    const died = Promise.race(parts.map(({ ended }) => ended)).then(() => {
+      throw new Error(`A part of Airflow has ended. See ${join(home, 'airflow.log')}.`);
+    });
+    return await Promise.race([work(url), died]);
+  } finally {
+    for (const { pid } of parts) signalGroup(pid, 'SIGTERM');
+    await Promise.race([
+      Promise.all(parts.map(({ ended }) => ended)),
+      sleep(STOP_GRACE_MS, 0, { ref: false }),
+    ]);
+    kill();
+    process.off('SIGINT', interrupt);
+    await log.close();
+  }
+}
+
+async function timeChain(url: string): Promise<number> {
+  const answers = (path: string, init?: RequestInit): Promise<boolean> =>
+    fetch(`${url}${path}`, init).then(
+      ({ ok }) => ok,
+      () => false,
+    );
+  await until(() => answers('/auth/token'), 'Airflow answers');
+  const { access_token: token } = (await (await fetch(`${url}/auth/token`)).json()) as {
+    access_token: string;
+  };
+  const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
+  await until(() => answers('/api/v2/dags/chain', { headers }), 'Airflow has read the DAG');
+
+  const body = JSON.stringify({ dag_run_id: 'timed', logical_date: null });
+  assert(await answers('/api/v2/dags/chain/dagRuns', { method: 'POST', headers, body }));
+  for (const giveUp = Date.now() + 900_000; Date.now() < giveUp;) {
+    // Seldom, so that asking does not slow it.
+    await sleep(3_000);
+    const dagRun = (await (
+      await fetch(`${url}/api/v2/dags/chain/dagRuns/timed`, { headers })
+    ).json()) as DagRun;
+    assert.notEqual(dagRun.state, 'failed');
+    if (dagRun.state === 'success')
+      return (Date.parse(dagRun.end_date) - Date.parse(dagRun.start_date)) / 1000;
+  }
+  throw new Error("Gave up waiting for Airflow's run.");
+}
+
+/** The seconds that Airflow itself records for one run of 40 empty tasks, without its start or the wait in its queue. */
+export async function airflowChain(folder: string): Promise<number> {
+  await install();
+  const home = join(folder, 'airflow');
+  await mkdir(join(home, 'dags'), { recursive: true });
+  await copyFile(join(SCRIPTS, 'airflow_chain.py'), join(home, 'dags', 'chain.py'));
+  const seconds = await withAirflow(home, timeChain);
+  await rm(home, { recursive: true });
+  return seconds;
+}

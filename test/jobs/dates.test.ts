@@ -1,0 +1,37 @@
+import { expect, test } from 'vitest';
+import { logicalDatesBetween, momentOf } from '../../activities/jobs/logical-date.ts';
+
+const NEW_YORK = 'America/New_York';
+
+test.each([
+  [undefined, 'UTC', '2024-02-28', '2024-03-01', ['2024-02-28', '2024-02-29', '2024-03-01']],
+  ['0 6 * * 1', 'UTC', '2024-03-04', '2024-03-18', ['2024-03-04', '2024-03-11', '2024-03-18']],
+  ['0 0,12 * * *', 'UTC', '2024-03-09', '2024-03-09', ['2024-03-09T00:00:00Z', '2024-03-09T12:00:00Z']],
+  ['30 2 * * *', NEW_YORK, '2024-03-09', '2024-03-11', ['2024-03-09', '2024-03-10', '2024-03-11']],
+  ['30 1 * * *', NEW_YORK, '2024-11-03', '2024-11-03', ['2024-11-03']],
+])('%s in %s from %s to %s', (cron, timeZone, from, to, dates) => {
+  expect(logicalDatesBetween(from, to, { cron, timeZone })).toEqual(dates);
+});
+
+test.each([
+  ['2024-02-30', '2024-03-01', '"2024-02-30" is not a date'],
+  ['2024-03-01', 'today', '"today" is not a date'],
+  ['2024-03-02', '2024-03-01', 'Swap'],
+  ['2010-01-01', '2024-01-01', 'more than 2000 runs'],
+])('%s to %s is refused', (from, to, words) => {
+  expect(() => logicalDatesBetween(from, to, { timeZone: 'UTC' })).toThrow(words);
+});
+
+test.each([
+  ['0 22 * * *', '2024-03-09', '2024-03-10T03:00:00Z'],
+  ['0 * * * *', '2024-03-10T03:00:00Z', '2024-03-10T03:00:00Z'],
+  [undefined, '2024-03-09', '2024-03-09T05:00:00Z'],
+])(
+  'a run of %s is for the date in its zone, and its rerun for the same moment',
+  (cron, logicalDate, time) => {
+    const timing = { cron, timeZone: NEW_YORK };
+    for (const due of ['2024-03-10T03:00:00Z', '2024-03-10T03:20:00.500Z'])
+      expect(momentOf(Date.parse(due), timing)).toEqual({ logicalDate, date: '2024-03-09', time });
+    expect(momentOf(logicalDate, timing)).toEqual({ logicalDate, date: '2024-03-09', time });
+  },
+);
