@@ -3,7 +3,7 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const source = ['{activities,bench,client,infra,schedules,workers,workflows}/**/*.{ts,cts}'];
+const source = ['{activities,bench,client,infra,schedules,workers,workflows}/**/*.{ts,tsx,cts}'];
 const entryPoints = ['client/cli/{bin.cts,main.ts}', 'client/index.ts', 'workers/*-main.ts', 'bench/**'];
 
 const restrict = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
@@ -73,5 +73,22 @@ export default defineConfig(
       allowTypeImports: true,
       message: 'Only workflows cause table writes.',
     }),
+  },
+  {
+    files: ['client/console/pages/**'],
+    rules: {
+      ...restrict({
+        regex: '^node:|^(\\.\\./)+(activities|infra|schedules|workflows)/',
+        allowTypeImports: true,
+        message: 'Pages run in a browser: import only types from the server.',
+      }),
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'Identifier[name=innerHTML], JSXIdentifier[name=dangerouslySetInnerHTML]',
+          message: "Users' text stays text.",
+        },
+      ],
+    },
   },
 );

@@ -56,11 +56,13 @@ export function describeLinks(client: Fraudlake): string {
     FRAUDLAKE_LAKE,
     AWS_ENDPOINT_URL,
     FRAUDLAKE_CONSOLE_URL,
+    FRAUDLAKE_CONSOLE_TOKEN,
   } = client.env();
+  const signIn = FRAUDLAKE_CONSOLE_TOKEN ? ' (sign in with FRAUDLAKE_CONSOLE_TOKEN of `fraudlake env`)' : '';
   return [
+    ...(FRAUDLAKE_CONSOLE_URL ? [`Console   ${FRAUDLAKE_CONSOLE_URL}${signIn}`] : []),
     `Temporal  ${TEMPORAL_UI_URL ?? TEMPORAL_ADDRESS!}`,
     `MLflow    ${MLFLOW_TRACKING_URI!}`,
-    ...(FRAUDLAKE_CONSOLE_URL ? [`API       ${FRAUDLAKE_CONSOLE_URL}/api/openapi.json`] : []),
     `Lake      ${FRAUDLAKE_LAKE!}${AWS_ENDPOINT_URL ? ` at ${AWS_ENDPOINT_URL}` : ''}`,
   ].join('\n');
 }

@@ -1,3 +1,4 @@
+import { isGrpcServiceError } from '@temporalio/client';
 import { type Context, Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { HTTPException } from 'hono/http-exception';
@@ -6,9 +7,11 @@ import { FraudlakeError, messageOf } from '../../activities/errors.ts';
 import { BadPurchaseError } from '../../activities/live/on-request.ts';
 import { pipelineNamed } from '../../activities/pipelines/index.ts';
 import type { Fraudlake } from '../fraudlake.ts';
-import { guard } from './guard.ts';
+import { guardData, guardSite, protectAnswers } from './guard.ts';
 import { MOST_BODY_BYTES, MOST_PURCHASES } from './limits.ts';
-import { openApi } from './openapi.ts';
+import { METRICS_TYPE, openApi } from './openapi.ts';
+import { serveOperations } from './serve-operations.ts';
+import { serveSite } from './site.ts';
 
 export interface ApiOptions {
   token?: string;
@@ -38,11 +41,21 @@ function tooLarge(): never {
   });
 }
 
-export function createApi({ scoring }: Pick<Fraudlake, 'scoring'>, { token, onFault }: ApiOptions): Hono {
+const isFromTemporal = (error: unknown): boolean =>
+  isGrpcServiceError(error) || (error instanceof Error && isFromTemporal(error.cause));
+
+export function createApi(client: Fraudlake, { token, onFault }: ApiOptions): Hono {
+  const { scoring } = client;
   const api = new Hono();
   api
+    .use(protectAnswers)
     .get('/health', (context) => context.json({ status: 'ok' }))
-    .use(guard(token))
+    .use(guardSite(token))
+    .route('/', serveSite(token))
+    .use(guardData(token))
+    .get('/metrics', async (context) =>
+      context.body(await client.metrics.text(), 200, { 'content-type': METRICS_TYPE }),
+    )
     .get('/api/openapi.json', (context) => context.json(openApi()))
     .get('/api/model', async (context) => {
       const { trainedThrough, ...model } = await scoring.model(pipelineOf(context));
@@ -55,6 +68,7 @@ export function createApi({ scoring }: Pick<Fraudlake, 'scoring'>, { token, onFa
       const scored = await scoring.score(purchases, pipelineOf(context));
       return context.json(Array.isArray(body) ? scored : scored[0]!);
     })
+    .route('/', serveOperations(client))
     .notFound((context) =>
       context.json({ error: 'There is no such route. /api/openapi.json lists them.' }, 404),
     )
@@ -63,7 +77,10 @@ export function createApi({ scoring }: Pick<Fraudlake, 'scoring'>, { token, onFa
       if (error instanceof BadPurchaseError)
         return context.json({ error: error.message, field: error.field, index: error.index }, 400);
       if (error instanceof FraudlakeError) return context.json({ error: error.message }, 503);
-      onFault(error);
+      // Work that was stopped because its asker had gone is no fault.
+      if (!context.req.raw.signal.aborted) onFault(error);
+      if (isFromTemporal(error))
+        return context.json({ error: `Temporal did not answer (${error.message}). See \`fraudlake status\`.` }, 503);
       return context.json({ error: "An unexpected error occurred. The console's log has it." }, 500);
     });
   return api;

@@ -1,6 +1,12 @@
+import { z } from 'zod';
 import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
 import { PIPELINES, pipelineNamed } from '../../activities/pipelines/index.ts';
+import { CSV } from './answers.ts';
 import { MOST_BODY_BYTES, MOST_PURCHASES } from './limits.ts';
+import { type Operation, OPERATIONS } from './operations.ts';
+import { type OperationName, ROUTES } from './routes.ts';
+
+export const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
 const ref = (name: string): object => ({ $ref: `#/components/schemas/${name}` });
 const json = (description: string, schema: object): object => ({
@@ -42,6 +48,58 @@ const REFUSALS = {
 };
 const TEXTS = { type: 'array', items: { type: 'string' } };
 
+const plain = (description: string, type: string): object => ({
+  description,
+  content: { [type]: { schema: { type: 'string' } } },
+});
+
+/** As `input`, an object may have more fields than it names, so answers can grow. */
+const schemaOf = (schema: z.ZodType): z.core.JSONSchema.JSONSchema => ({
+  ...z.toJSONSchema(schema, { io: 'input' }),
+  $schema: undefined,
+});
+
+function describeOperation(name: OperationName): object {
+  const [method, path] = ROUTES[name];
+  const { summary, input, answer }: Operation = OPERATIONS[name];
+  const { properties = {}, required = [] } = schemaOf(input);
+  const isInPath = (field: string): boolean => path.includes(`{${field}}`);
+  const isInBody = (field: string): boolean => method === 'POST' && !isInPath(field);
+  const fields = Object.entries(properties);
+  const body = fields.filter(([field]) => isInBody(field));
+  return {
+    operationId: name,
+    summary,
+    parameters: fields
+      .filter(([field]) => !isInBody(field))
+      .map(([field, schema]) => ({
+        name: field,
+        in: isInPath(field) ? 'path' : 'query',
+        required: isInPath(field) || required.includes(field),
+        schema,
+      })),
+    ...(body.length > 0 && {
+      requestBody: {
+        required: required.some(isInBody),
+        ...json(summary, record(Object.fromEntries(body), required.filter(isInBody))),
+      },
+    }),
+    responses: {
+      200: answer === CSV ? plain(summary, 'text/csv') : json(summary, schemaOf(answer)),
+      ...REFUSALS,
+      400: failure('The request is wrong, or cannot be met.'),
+      503: failure('A server is down.'),
+    },
+  };
+}
+
+function operationPaths(): Record<string, object> {
+  const paths: Record<string, object> = {};
+  for (const [name, [method, path]] of Object.entries(ROUTES))
+    paths[path] = { ...paths[path], [method.toLowerCase()]: describeOperation(name as OperationName) };
+  return paths;
+}
+
 export const openApi = (): object => ({
   openapi: '3.1.0',
   info: { title: 'fraudlake', version: '1' },
@@ -71,6 +129,14 @@ export const openApi = (): object => ({
         summary: 'The model that scores',
         parameters: [PIPELINE],
         responses: { 200: json('The model.', ref('Model')), ...REFUSALS },
+      },
+    },
+    ...operationPaths(),
+    '/metrics': {
+      get: {
+        operationId: 'metrics',
+        summary: 'Metrics for Prometheus',
+        responses: { 200: plain('In its text format.', METRICS_TYPE), 401: REFUSALS[401], 403: REFUSALS[403] },
       },
     },
     '/health': {

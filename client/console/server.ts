@@ -11,7 +11,7 @@ import { isLoopback } from './guard.ts';
 const DRAIN_MS = 2_000;
 
 export async function startConsole(
-  client: Pick<Fraudlake, 'scoring'>,
+  client: Fraudlake,
   { listen, port, ...options }: ApiOptions & { listen: string; port: number },
 ): Promise<{ url: string; close: () => Promise<void> }> {
   if (options.token === undefined && !isLoopback(listen))

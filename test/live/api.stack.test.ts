@@ -117,7 +117,7 @@ test('the OpenAPI document has the fields that are required and returned', async
     paths,
     components: { schemas },
   } = (await ask('/api/openapi.json')).body;
-  expect(Object.keys(paths)).toEqual(['/api/score', '/api/model', '/health']);
+  expect(Object.keys(paths)).toEqual(expect.arrayContaining(['/api/score', '/api/model', '/health']));
   const least = Object.fromEntries(schemas.cards.required.map((name) => [name, first[name]]));
   expect(Object.keys(await score(least))).toEqual(schemas.Score.required);
 });

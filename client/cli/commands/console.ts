@@ -8,7 +8,7 @@ import { stopRequested } from '../signals.ts';
 export const consoleCommand: CommandDefinition = (program, context) =>
   void program
     .command('console')
-    .description('serve the HTTP API alone, for another host; `up` includes it')
+    .description('serve the console and the HTTP API alone, for another host; `up` includes them')
     .option('--listen <address>', 'any but loopback needs FRAUDLAKE_CONSOLE_TOKEN', LOOPBACK)
     .option('--port <n>', 'the port', wholeNumberFrom(0), CONSOLE_PORT)
     .action(async (flags: { listen: string; port: number }) => {

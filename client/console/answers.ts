@@ -1,0 +1,158 @@
+// What the operations answer, for the OpenAPI document. The compiler holds the client's types to these.
+import { z } from 'zod';
+
+const [text, number, count, flag] = [z.string(), z.number(), z.int(), z.boolean()];
+const time = z.iso.datetime();
+const texts = z.array(text);
+const runState = z.enum(['running', 'done', 'failed', 'cancelled']);
+const columns = z.array(z.object({ name: text, type: text }));
+
+export const RUN_STATE = runState;
+export const LABEL = z.enum(['fraud', 'genuine']);
+export const DONE = z.object({});
+export const STARTED = z.object({ id: text, link: text.optional() });
+
+export const ABOUT = z.object({ pipelines: texts, temporal: text.optional(), mlflow: text.optional() });
+
+export const STATUS = z.object({
+  services: z.array(z.object({ name: text, up: flag, problem: text.optional() })),
+  streams: z.array(z.object({ pipeline: text, state: text, problem: text.optional(), link: text.optional() })),
+});
+
+const outcome = { seconds: number.optional(), summary: text.optional(), error: text.optional() };
+
+export const RUN = z.object({
+  id: text,
+  name: text,
+  kind: text,
+  trigger: text,
+  logicalDate: text.optional(),
+  rerunOf: text.optional(),
+  state: runState,
+  startedAt: time,
+  ...outcome,
+  link: text.optional(),
+  steps: z.array(
+    z.object({
+      name: text,
+      state: z.enum([...runState.options, 'reused', 'skipped']),
+      attempts: count,
+      startedAt: time.optional(),
+      ...outcome,
+      rowsIn: count.optional(),
+      rowsOut: count.optional(),
+      versions: z.record(text, count).optional(),
+      checks: z.array(z.object({ table: text, rule: text, breaches: count })).optional(),
+    }),
+  ),
+});
+
+export const LOG_LINE = z.object({
+  time,
+  level: z.enum(['info', 'warn', 'error']),
+  step: text.optional(),
+  attempt: count.optional(),
+  text,
+});
+
+export const JOB = z.object({
+  name: text,
+  steps: z.array(z.object({ name: text, after: texts })),
+  cron: text.optional(),
+  tables: texts,
+});
+
+export const SCHEDULE = z.object({
+  id: text,
+  when: text,
+  paused: flag,
+  nextRun: time.optional(),
+  lastRun: time.optional(),
+  running: count,
+});
+
+export const TABLE = z.object({
+  name: text,
+  pipeline: text,
+  isOwn: flag,
+  grain: text.optional(),
+  inputs: texts,
+  rows: count,
+  version: count.optional(),
+  updatedAt: time.optional(),
+  behindSince: time.optional(),
+  isStale: flag,
+});
+
+export const DATES = z.object({ from: z.iso.date().optional(), to: z.iso.date().optional() });
+
+export const CHART_ROW = z.object({
+  label: text,
+  purchases: count,
+  frauds: count,
+  fraudRate: number.nullable(),
+  amount: number,
+  fraudAmount: number,
+});
+
+export const CARD_ALERT = z.object({
+  transaction_id: text,
+  fraud_score: number,
+  model_version: count,
+  time: text,
+  amount: text,
+  merchant: text.nullish(),
+  category: text.nullish(),
+  place: text.nullish(),
+  card_last4: text.nullish(),
+  reasons: texts,
+});
+
+export const ALERTS = z.object({
+  alerts: z.array(CARD_ALERT.extend({ label: LABEL.optional() })),
+  problem: text.optional().describe('Why the live alerts are missing.'),
+});
+
+export const MODEL = z.object({
+  name: text,
+  version: count,
+  aliases: texts,
+  algorithm: text.optional(),
+  createdAt: time,
+  metrics: z.record(text, number.nullable()),
+  link: text,
+});
+
+export const EVALUATION = z.object({
+  version: count,
+  threshold: number,
+  curve: z.array(z.object({ threshold: number, precision: number, recall: number, alertsPerDay: number })),
+});
+
+export const DRIFT = z.object({
+  rows: count,
+  drifts: z.array(
+    z.object({
+      name: text,
+      psi: number,
+      level: z.enum(['stable', 'moderate', 'large']),
+      bins: z.array(z.object({ label: text, training: number, recent: number })),
+    }),
+  ),
+});
+
+export const SHADOW = z
+  .object({
+    version: count,
+    purchases: count,
+    alerts: z.object({ both: count, onlyChampion: count, onlyShadow: count }),
+    frauds: z.object({ known: count, caughtByChampion: count, caughtByShadow: count }),
+  })
+  .nullable();
+
+export const CATALOG = z.array(z.object({ name: text, columns }));
+
+export const ROWS = z.object({ columns, rows: z.array(z.array(text.nullable())), isCut: flag, seconds: number });
+
+/** Served as text/csv. */
+export const CSV = z.string();

@@ -1,0 +1,58 @@
+import { Button, Group, Popover, TextInput } from '@mantine/core';
+import { Pause, Play } from 'lucide-react';
+import { type ReactNode, useState } from 'react';
+import type { ScheduleStatus } from '../../../../schedules/control.ts';
+import { useAction } from '../api.ts';
+
+const DID = { trigger: 'Triggered', pause: 'Paused', resume: 'Resumed' };
+
+export function ScheduleButtons(props: { schedule: ScheduleStatus; withTrigger?: boolean }): ReactNode {
+  const { id, paused } = props.schedule;
+  const { mutate, isPending } = useAction('controlSchedule', (_, { action }) => `${DID[action]} ${id}.`);
+  // Not `disabled`, which would take the keyboard's focus away.
+  const act = (action: keyof typeof DID): void => void (isPending || mutate({ id, action }));
+  return (
+    <Group gap="xs" justify="end" wrap="nowrap" aria-busy={isPending}>
+      <Button
+        variant="default"
+        leftSection={paused ? <Play size={13} /> : <Pause size={13} />}
+        onClick={() => act(paused ? 'resume' : 'pause')}
+      >
+        {paused ? 'Resume' : 'Pause'}
+      </Button>
+      {props.withTrigger && (
+        <Button variant="light" leftSection={<Play size={13} />} onClick={() => act('trigger')}>
+          Run now
+        </Button>
+      )}
+    </Group>
+  );
+}
+
+export function StartJobButton({ name }: { name: string }): ReactNode {
+  const [isOpen, setOpen] = useState(false);
+  const [date, setDate] = useState('');
+  const { mutate, isPending } = useAction('startJob', () => `Started ${name}.`);
+  return (
+    <>
+      <Popover opened={isOpen} onChange={setOpen} trapFocus returnFocus shadow="md" position="bottom-end">
+        <Popover.Target>
+          <Button variant="default" onClick={() => setOpen(!isOpen)}>
+            Run for a date
+          </Button>
+        </Popover.Target>
+        <Popover.Dropdown>
+          <form onSubmit={(event) => (event.preventDefault(), setOpen(false), mutate({ name, date }))}>
+            <Group gap="xs" align="end">
+              <TextInput type="date" size="xs" label="Logical date" required value={date} onChange={(event) => setDate(event.target.value)} />
+              <Button type="submit">Start</Button>
+            </Group>
+          </form>
+        </Popover.Dropdown>
+      </Popover>
+      <Button variant="light" leftSection={<Play size={13} />} loading={isPending} onClick={() => mutate({ name })}>
+        Run now
+      </Button>
+    </>
+  );
+}

@@ -1,0 +1,175 @@
+import { Anchor, Box, Button, Drawer, Group, Stack, Text, UnstyledButton } from '@mantine/core';
+import { Ban, RotateCcw } from 'lucide-react';
+import type { ReactNode } from 'react';
+import type { RunRecord, StepRecord } from '../../../run-records.ts';
+import { useAction, useAnswer } from '../api.ts';
+import { counted, duration, moment, whole } from '../format.ts';
+import { OutsideLink } from '../parts/outside-link.tsx';
+import { Failure, Loaded } from '../parts/states.tsx';
+import { useRunChoices } from './choices.ts';
+import { RunLog } from './run-log.tsx';
+import { StateBadge, StateMark } from './state.tsx';
+
+/** Leaves out those that have no value. */
+const Facts = ({ facts }: { facts: Record<string, ReactNode> }): ReactNode => (
+  <Group component="dl" gap="xl" m={0} align="start" style={{ rowGap: 8 }}>
+    {Object.entries(facts).map(
+      ([label, value]) =>
+        value && (
+          <div key={label}>
+            <Text component="dt" size="xs" c="dimmed">
+              {label}
+            </Text>
+            <Text component="dd" size="sm" className="prose">
+              {value}
+            </Text>
+          </div>
+        ),
+    )}
+  </Group>
+);
+
+function Outcome({ error, summary }: Pick<StepRecord, 'error' | 'summary'>): ReactNode {
+  if (error) return <Failure text={error} />;
+  return summary && <div className="prose">{summary}</div>;
+}
+
+function StepDetails({ step }: { step: StepRecord }): ReactNode {
+  const { attempts, rowsIn, rowsOut, versions = {}, checks = [] } = step;
+  const broken = checks.filter(({ breaches }) => breaches > 0);
+  return (
+    <>
+      <Outcome {...step} />
+      <Facts
+        facts={{
+          State: step.state,
+          Attempts: whole(attempts),
+          Duration: duration(step.seconds),
+          'Rows in': rowsIn !== undefined && whole(rowsIn),
+          'Rows out': rowsOut !== undefined && whole(rowsOut),
+          'Table versions': Object.entries(versions)
+            .map(([table, version]) => `${table} v${version}`)
+            .join('\n'),
+        }}
+      />
+      {checks.length > 0 && (
+        <details open={broken.length > 0}>
+          <summary>
+            {checks.length - broken.length} of {counted(checks.length, 'check')} passed
+          </summary>
+          {checks.map(({ table, rule, breaches }, index) => (
+            <Group key={index} gap={6} mt={4} wrap="nowrap" fz="xs" className="prose">
+              <StateMark state={breaches > 0 ? 'failed' : 'done'} size={14} />
+              {table}: {rule}
+              {breaches > 0 && ` (broken by ${counted(breaches, 'row')})`}
+            </Group>
+          ))}
+        </details>
+      )}
+    </>
+  );
+}
+
+function RunButtons({ run: { id, state, link }, step }: { run: RunRecord; step?: string }): ReactNode {
+  const [, choose] = useRunChoices();
+  const rerun = useAction('rerun', (_, { from }) => (from ? `Started again from ${from}.` : 'Started again.'));
+  const cancel = useAction('cancel', () => 'Asked the run to stop.');
+  const repeat = (from?: string): void =>
+    rerun.mutate({ id, from }, { onSuccess: (started) => choose({ run: started.id, step: from }) });
+  return (
+    <Group gap="xs">
+      {state === 'running' ? (
+        <Button color="red" variant="light" leftSection={<Ban size={13} />} loading={cancel.isPending} onClick={() => cancel.mutate({ id })}>
+          Cancel run
+        </Button>
+      ) : (
+        <>
+          {step !== undefined && (
+            <Button leftSection={<RotateCcw size={13} />} disabled={rerun.isPending} onClick={() => repeat(step)}>
+              Rerun from this step
+            </Button>
+          )}
+          <Button variant="default" disabled={rerun.isPending} onClick={() => repeat()}>
+            Rerun all
+          </Button>
+        </>
+      )}
+      <Box ml="auto">
+        <OutsideLink href={link}>Open in Temporal</OutsideLink>
+      </Box>
+    </Group>
+  );
+}
+
+function RunDetails({ run }: { run: RunRecord }): ReactNode {
+  const [choices, choose] = useRunChoices();
+  const step = run.steps.find(({ name }) => name === choices.step);
+  const entry = (name: string | undefined, { state, seconds }: StepRecord | RunRecord): ReactNode => (
+    <UnstyledButton key={name} className="choice" aria-current={name === step?.name} onClick={() => choose({ step: name }, { replace: true })}>
+      <Group gap="xs" wrap="nowrap">
+        <Box role="img" aria-label={state}>
+          <StateMark state={state} size={16} />
+        </Box>
+        <Text size="sm" flex={1} truncate title={name} fw={name === undefined ? 600 : undefined}>
+          {name ?? 'Whole run'}
+        </Text>
+        <Text size="xs" c="dimmed">
+          {seconds !== undefined && duration(seconds)}
+        </Text>
+      </Group>
+    </UnstyledButton>
+  );
+  return (
+    <Stack>
+      <Facts
+        facts={{
+          State: <StateBadge state={run.state} />,
+          'Started (UTC)': moment(run.startedAt),
+          Duration: duration(run.seconds),
+          Trigger: run.trigger,
+          'Logical date': run.logicalDate,
+          Repeats: run.rerunOf && (
+            <Anchor component="button" size="sm" onClick={() => choose({ run: run.rerunOf })}>
+              an earlier run
+            </Anchor>
+          ),
+        }}
+      />
+      <RunButtons run={run} step={step?.name} />
+      <Box className="beside" pt="md" style={{ '--side': '250px', borderTop: '1px solid var(--line)' }}>
+        <section aria-label="Steps">
+          {entry(undefined, run)}
+          {run.steps.map((each) => entry(each.name, each))}
+        </section>
+        <Stack gap="sm">
+          {step ? <StepDetails step={step} /> : <Outcome {...run} />}
+          <RunLog key={`${run.id} ${step?.name ?? ''}`} id={run.id} step={step?.name} isRunning={run.state === 'running'} />
+        </Stack>
+      </Box>
+    </Stack>
+  );
+}
+
+export function RunDrawer(): ReactNode {
+  const [{ run: id = '' }, choose] = useRunChoices();
+  const run = useAnswer('run', { id }, { enabled: id !== '', every: (found) => (!found || found.state === 'running') && 1_000 });
+  return (
+    <Drawer
+      opened={id !== ''}
+      onClose={() => choose({ run: undefined, step: undefined })}
+      position="right"
+      size={920}
+      closeButtonProps={{ 'aria-label': 'Close' }}
+      title={
+        <span className="prose">
+          <b>{run.data?.name ?? 'Run'}</b>{' '}
+          <Text span size="xs" c="dimmed" ff="monospace" ml="xs">
+            {id}
+          </Text>
+        </span>
+      }
+    >
+      {id && <Loaded query={run}>{(found) => <RunDetails run={found} />}</Loaded>}
+    </Drawer>
+  );
+}

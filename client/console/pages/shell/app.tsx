@@ -1,0 +1,152 @@
+import {
+  ActionIcon,
+  AppShell,
+  Burger,
+  Center,
+  Group,
+  Loader,
+  NavLink,
+  Text,
+  useComputedColorScheme,
+  useMantineColorScheme,
+} from '@mantine/core';
+import { useDisclosure } from '@mantine/hooks';
+import {
+  BellRing,
+  Boxes,
+  ChartColumn,
+  Database,
+  ExternalLink,
+  LogOut,
+  type LucideIcon,
+  Moon,
+  Sun,
+  Workflow,
+} from 'lucide-react';
+import { type ComponentType, lazy, type ReactNode, Suspense } from 'react';
+import { Link, useLocation } from 'wouter';
+import { PAGE_PATHS } from '../../routes.ts';
+import { AlertsPage } from '../alerts/page.tsx';
+import { useAnswer } from '../api.ts';
+import { webAddress } from '../parts/outside-link.tsx';
+import { PipelinesPage } from '../pipelines/page.tsx';
+import { SqlPage } from '../sql/page.tsx';
+import { forgetToken, needsSignIn, storedToken } from '../token.ts';
+import { FaultBoundary } from './fault-boundary.tsx';
+import logo from './logo.svg';
+import { Notices } from './notices.tsx';
+import { SignIn } from './sign-in.tsx';
+
+// The chart library is half of the code, so the pages that use it load when they are opened.
+const FraudPage = lazy(async () => ({ default: (await import('../fraud/page.tsx')).FraudPage }));
+const ModelsPage = lazy(async () => ({ default: (await import('../models/page.tsx')).ModelsPage }));
+
+const PAGES: Record<(typeof PAGE_PATHS)[number], { label: string; Icon: LucideIcon; Content: ComponentType }> = {
+  '/': { label: 'Pipelines', Icon: Workflow, Content: PipelinesPage },
+  '/fraud': { label: 'Fraud', Icon: ChartColumn, Content: FraudPage },
+  '/alerts': { label: 'Alerts', Icon: BellRing, Content: AlertsPage },
+  '/models': { label: 'Models', Icon: Boxes, Content: ModelsPage },
+  '/sql': { label: 'SQL', Icon: Database, Content: SqlPage },
+};
+const ROUNDED = { borderRadius: 'var(--mantine-radius-md)' };
+
+function Buttons(): ReactNode {
+  const { setColorScheme } = useMantineColorScheme();
+  const other = useComputedColorScheme() === 'dark' ? 'light' : 'dark';
+  const label = `Switch to ${other} colours`;
+  return (
+    <Group gap="xs" ml="auto">
+      <ActionIcon variant="default" aria-label={label} title={label} onClick={() => setColorScheme(other)}>
+        {other === 'dark' ? <Moon size={16} /> : <Sun size={16} />}
+      </ActionIcon>
+      {storedToken() !== null && (
+        <ActionIcon
+          variant="default"
+          aria-label="Sign out"
+          title="Sign out"
+          onClick={() => (forgetToken(), location.reload())}
+        >
+          <LogOut size={16} />
+        </ActionIcon>
+      )}
+    </Group>
+  );
+}
+
+function Shell(): ReactNode {
+  const [location] = useLocation();
+  const [isMenuOpen, menu] = useDisclosure();
+  const { temporal, mlflow } = useAnswer('about', {}).data ?? {};
+  const current = PAGE_PATHS.find((path) => path === location) ?? '/';
+  const { Content } = PAGES[current];
+  return (
+    <AppShell
+      header={{ height: 52 }}
+      navbar={{ width: 184, breakpoint: 'sm', collapsed: { mobile: !isMenuOpen } }}
+      padding="lg"
+    >
+      <a className="skip-link" href="#content">
+        Skip to content
+      </a>
+      <AppShell.Header>
+        <Group h="100%" px="md" gap="xs">
+          <Burger opened={isMenuOpen} onClick={menu.toggle} hiddenFrom="sm" size="sm" aria-label="Menu" />
+          <img src={logo} alt="" width={26} />
+          <Text fw={700}>fraudlake</Text>
+          <Buttons />
+        </Group>
+      </AppShell.Header>
+      <AppShell.Navbar p="xs">
+        <AppShell.Section grow>
+          {PAGE_PATHS.map((path) => {
+            const { label, Icon } = PAGES[path];
+            return (
+              <NavLink
+                key={path}
+                component={Link}
+                href={path}
+                label={label}
+                leftSection={<Icon size={17} />}
+                aria-current={path === current ? 'page' : undefined}
+                onClick={menu.close}
+                style={ROUNDED}
+                fw={500}
+              />
+            );
+          })}
+        </AppShell.Section>
+        {Object.entries({ 'Temporal UI': webAddress(temporal), MLflow: webAddress(mlflow) }).map(
+          ([label, href]) =>
+            href && (
+              <NavLink
+                key={label}
+                href={href}
+                target="_blank"
+                rel="noreferrer"
+                label={label}
+                c="dimmed"
+                rightSection={<ExternalLink size={14} />}
+                style={ROUNDED}
+              />
+            ),
+        )}
+      </AppShell.Navbar>
+      <AppShell.Main id="content" tabIndex={-1}>
+        <FaultBoundary key={current}>
+          <Suspense
+            fallback={
+              <Center h={320}>
+                <Loader aria-label="Loading" />
+              </Center>
+            }
+          >
+            <Content />
+          </Suspense>
+        </FaultBoundary>
+      </AppShell.Main>
+      <Notices />
+    </AppShell>
+  );
+}
+
+export const App = (): ReactNode => (needsSignIn.useValue() ? <SignIn /> : <Shell />);

@@ -1,0 +1,37 @@
+// The server and the pages both run this file, so it imports nothing.
+
+export const PAGE_PATHS = ['/', '/fraud', '/alerts', '/models', '/sql'] as const;
+
+/** Where each operation is served. Its other inputs are in the query of a GET, or else in a JSON body. */
+export const ROUTES = {
+  about: ['GET', '/api/about'],
+  status: ['GET', '/api/status'],
+  runs: ['GET', '/api/runs'],
+  run: ['GET', '/api/runs/{id}'],
+  logs: ['GET', '/api/runs/{id}/logs'],
+  rerun: ['POST', '/api/runs/{id}/rerun'],
+  cancel: ['POST', '/api/runs/{id}/cancel'],
+  jobs: ['GET', '/api/jobs'],
+  startJob: ['POST', '/api/jobs/{name}/start'],
+  schedules: ['GET', '/api/schedules'],
+  controlSchedule: ['POST', '/api/schedules/{id}/{action}'],
+  tables: ['GET', '/api/tables'],
+  dates: ['GET', '/api/charts'],
+  chart: ['GET', '/api/charts/{chart}'],
+  alerts: ['GET', '/api/alerts'],
+  label: ['POST', '/api/labels'],
+  models: ['GET', '/api/models'],
+  evaluation: ['GET', '/api/models/{version}/evaluation'],
+  drift: ['GET', '/api/models/{version}/drift'],
+  promote: ['POST', '/api/models/{version}/promote'],
+  rollback: ['POST', '/api/models/rollback'],
+  shadow: ['GET', '/api/shadow'],
+  setShadow: ['POST', '/api/shadow'],
+  catalog: ['GET', '/api/sql/catalog'],
+  sql: ['POST', '/api/sql'],
+  csv: ['POST', '/api/sql/csv'],
+} as const;
+
+export type OperationName = keyof typeof ROUTES;
+
+export const PATH_PARAMETER = /\{(\w+)\}/g;

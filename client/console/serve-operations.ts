@@ -1,0 +1,57 @@
+import { type Context, Hono } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
+import { HTTPException } from 'hono/http-exception';
+import { messageOf, RefusalError } from '../../activities/errors.ts';
+import type { Fraudlake } from '../fraudlake.ts';
+import { CSV } from './answers.ts';
+import { MOST_INPUT_BYTES } from './limits.ts';
+import { type Operation, OPERATIONS } from './operations.ts';
+import { type OperationName, PATH_PARAMETER, ROUTES } from './routes.ts';
+
+const CSV_HEADERS = {
+  'content-type': 'text/csv; charset=utf-8',
+  'content-disposition': 'attachment; filename="query.csv"',
+};
+
+function refuse(message: string, status: 400 | 413 = 400): never {
+  throw new HTTPException(status, { message });
+}
+
+function objectIn(body: string): object {
+  let value: unknown;
+  try {
+    value = JSON.parse(body || '{}');
+  } catch (error) {
+    refuse(`The body is not JSON: ${messageOf(error)}.`);
+  }
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) refuse('The body must be a JSON object.');
+  return value;
+}
+
+async function inputOf({ req }: Context, { input }: Operation): Promise<Record<string, unknown>> {
+  const body = req.method === 'POST' ? objectIn(await req.text()) : {};
+  const { data, error } = input.safeParse({ ...req.query(), ...body, ...req.param() });
+  if (data) return data;
+  const faults = error.issues.map(({ path, message }) => [...path, message].join(': '));
+  refuse(`${faults.join('; ')}. /api/openapi.json describes the request.`);
+}
+
+export function serveOperations(client: Fraudlake): Hono {
+  const api = new Hono();
+  const limit = bodyLimit({
+    maxSize: MOST_INPUT_BYTES,
+    onError: () => refuse(`Send at most ${MOST_INPUT_BYTES} bytes.`, 413),
+  });
+  for (const [name, [method, path]] of Object.entries(ROUTES)) {
+    const operation: Operation = OPERATIONS[name as OperationName];
+    api.on(method, path.replace(PATH_PARAMETER, ':$1'), limit, async (context) => {
+      const input = await inputOf(context, operation);
+      const answer = await operation.run(client, input, context.req.raw.signal).catch((error: unknown) => {
+        if (error instanceof RefusalError) refuse(error.message);
+        throw error;
+      });
+      return operation.answer === CSV ? context.body(answer as string, 200, CSV_HEADERS) : context.json(answer);
+    });
+  }
+  return api;
+}

@@ -1,0 +1,55 @@
+import { randomBytes } from 'node:crypto';
+import { readdir, readFile } from 'node:fs/promises';
+import { Hono } from 'hono';
+import { getMimeType } from 'hono/utils/mime';
+import { FraudlakeError } from '../../activities/errors.ts';
+import { hasToken } from './guard.ts';
+import { PAGE_PATHS } from './routes.ts';
+
+const FOLDER = new URL('site/', import.meta.url);
+
+interface Site {
+  page: string;
+  assets: Map<string, Uint8Array<ArrayBuffer>>;
+}
+
+/** The nonce is for the style elements that Mantine makes. Scripts come from files alone. */
+const policyWith = (nonce: string): string =>
+  `default-src 'none'; script-src 'self'; style-src 'self' 'nonce-${nonce}'; img-src 'self'; connect-src 'self'; ` +
+  "base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
+
+async function readSite(): Promise<Site> {
+  try {
+    const assets: Site['assets'] = new Map();
+    for (const name of await readdir(new URL('assets', FOLDER)))
+      assets.set(name, await readFile(new URL(`assets/${name}`, FOLDER)));
+    return { page: await readFile(new URL('index.html', FOLDER), 'utf8'), assets };
+  } catch (cause) {
+    throw new FraudlakeError("The console's pages are not built. Run `npm run build`.", { cause });
+  }
+}
+
+/** Serves the built pages from memory, so no request names a path on disk. They hold no data. */
+export function serveSite(token: string | undefined): Hono {
+  let site: Site | undefined;
+  return new Hono()
+    .on('GET', [...PAGE_PATHS], async (context) => {
+      site ??= await readSite();
+      const nonce = randomBytes(16).toString('base64');
+      // A browser shows the page under either status. The page asks for the token, and sends it from then on.
+      return context.html(site.page.replace('STYLE_NONCE', nonce), hasToken(context.req, token) ? 200 : 401, {
+        'content-security-policy': policyWith(nonce),
+      });
+    })
+    .get('/assets/:name', async (context) => {
+      site ??= await readSite();
+      const name = context.req.param('name');
+      const content = site.assets.get(name);
+      if (!content) return context.notFound();
+      return context.body(content, 200, {
+        'content-type': getMimeType(name) ?? 'application/octet-stream',
+        // Each name has a hash of its content.
+        'cache-control': 'max-age=31536000, immutable',
+      });
+    });
+}
