@@ -2,7 +2,7 @@ import { Badge, Button, Checkbox, Group, Table } from '@mantine/core';
 import { Undo2 } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { ModelInfo } from '../../../models.ts';
-import { useAction, useAnswer } from '../api.ts';
+import { useAction } from '../api.ts';
 import { figure, moment } from '../format.ts';
 import { ConfirmButton } from '../parts/confirm-button.tsx';
 import { Panel } from '../parts/layout.tsx';
@@ -24,7 +24,7 @@ interface Props {
 
 function VersionRow({ model, pipeline, compared, onCompare }: Omit<Props, 'models'> & { model: ModelInfo }): ReactNode {
   const { version, aliases, metrics } = model;
-  const isInShadow = useAnswer('shadow', { pipeline }).data?.version === version;
+  const isInShadow = aliases.includes('shadow');
   const promote = useAction('promote', () => `Version ${version} is the champion.`);
   const setShadow = useAction('setShadow', () => `Version ${version} scores live traffic in shadow.`);
   const place = compared.indexOf(version);
@@ -45,7 +45,7 @@ function VersionRow({ model, pipeline, compared, onCompare }: Omit<Props, 'model
             }}
           />
           <b>v{version}</b>
-          {[...aliases, ...(isInShadow ? ['in shadow'] : [])].map((alias) => (
+          {aliases.map((alias) => (
             <Badge key={alias} color={alias === 'champion' ? 'teal' : 'gray'} miw="max-content">
               {alias}
             </Badge>
