@@ -66,7 +66,7 @@ const guardedConsole = () =>
     ...(servers.kafka && {
       FRAUDLAKE_STREAMS: 'true',
       KAFKA_BROKERS: servers.kafka.brokers.join(),
-      FRAUDLAKE_CARDS_ALERTS_TOPIC: ALERTS_TOPIC,
+      FRAUDLAKE_CARD_ALERTS_TOPIC: ALERTS_TOPIC,
     }),
   }).then(({ lines }) => /http\S+/.exec(lines.at(-1))[0]));
 
@@ -165,7 +165,7 @@ test("Fraud draws gold's figures for the chosen days", async (context) => {
   await page.getByLabel('First day').fill('2025-03-01');
   await page.getByLabel('Last day').fill('2025-05-31');
   const { purchases, frauds } = await one(`select format('{:,}', count(*)) as purchases, sum(is_fraud) as frauds
-    from gold.fact_transactions where transaction_timestamp >= '2025-03-01Z' and transaction_timestamp < '2025-06-01Z'`.replaceAll("Z'", " 00:00:00Z'"));
+    from gold.fact_transactions where transaction_timestamp >= '2025-03-01 00:00:00Z' and transaction_timestamp < '2025-06-01 00:00:00Z'`);
   await shows(figure('Purchases'), new RegExp(`\\s${purchases}(\\s|$)`));
   await shows(figure('Frauds'), new RegExp(`\\s${frauds}\\s`));
 
@@ -182,8 +182,8 @@ test("an alert is labelled, and the label is in the next training's data", async
   await shows(row('night-5'), FORMULA);
   // Reasons that are worked out from the lake are the ones that a scorer gives.
   const [{ reasons }] = await client.scoring.score([
-    await one(`select * replace (amt::varchar as amt) from (select trans_num, cc_num, first, last, dob, gender, city_pop, amt, category,
-      lat, long, merch_lat, merch_long, '2026-01-05 23:50:00' as trans_date_trans_time from silver.transactions where trans_num = 'night-5')`),
+    await one(`select trans_num, cc_num, first, last, dob, gender, city_pop, amt, category,
+      lat, long, merch_lat, merch_long, '2026-01-05 23:50:00' as trans_date_trans_time from silver.transactions where trans_num = 'night-5'`),
   ]);
   expect(reasons).not.toEqual([]);
   expect(await row('night-5').getByRole('listitem').allInnerTexts()).toEqual(reasons);
@@ -197,12 +197,14 @@ test("an alert is labelled, and the label is in the next training's data", async
   await row('night-3').getByRole('button', { name: 'Genuine', pressed: true }).waitFor();
 
   await client.retrain();
-  const [after, before] = (await client.models.list()).map(({ metrics: { tp, fn, fp, tn } }) => ({ frauds: tp + fn, rows: tp + fn + fp + tn }));
-  // The newest rows are the test rows, which hold a fifth of the frauds.
   expect(await client.sql(`select trans_num, is_fraud from silver.transactions where trans_num like 'night-%' and is_labelled = 1 order by 1`)).toEqual(
     [[1, 1], [3, 0], [4, 1], [5, 1]].map(([n, is_fraud]) => ({ trans_num: `night-${n}`, is_fraud })),
   );
-  expect([before, after]).toEqual([]);
+  const trainings = await client.runs.list({ name: 'retrain-cards' });
+  expect(trainings.map(({ steps }) => steps.find(({ name }) => name === 'check data').summary)).toEqual([
+    expect.stringMatching(/20,004 .* 163 frauds/),
+    expect.stringMatching(/20,001 .* 161 frauds/),
+  ]);
 });
 
 test('Models compares versions, costs thresholds, shows drift, shadows, promotes and rolls back', async (context) => {
@@ -437,7 +439,7 @@ describe('security', () => {
     expect(await sql('select sum(hash(range)) from range(10000000000000)')).toMatchObject(refused(/5 s/));
     expect(await sql('select len(list(repeat(range::varchar, 1000))) from range(100000000)')).toMatchObject(refused(/memory/i));
     const { rows, isCut } = (await sql('from range(100000000)')).body;
-    expect([rows.length <= 10_000, isCut]).toEqual([true, true]);
+    expect([rows.length, isCut]).toEqual([1_000, true]);
     expect((await sql('select 1')).body.rows).toEqual([['1']]);
   });
 });
