@@ -21,7 +21,7 @@ export default defineConfig(
     files: ['**/*.js'],
     languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } },
   },
-  { files: ['test/**/*.ts', '*.ts'], extends: [tseslint.configs.recommended] },
+  { files: ['{examples,test}/**/*.ts', '*.ts'], extends: [tseslint.configs.recommended] },
   {
     files: source,
     extends: [tseslint.configs.strictTypeChecked],

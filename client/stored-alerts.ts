@@ -33,7 +33,11 @@ export class StoredAlerts {
     const asked = { source: source.snapshot.version, predictions: predictions.snapshot.version, count };
     const last = this.last?.source === asked.source ? this.last : undefined;
     const explained = last?.alerts.filter(({ reasons }) => reasons.length > 0) ?? [];
-    if (last?.predictions === asked.predictions && last.count === count && explained.length === last.alerts.length)
+    if (
+      last?.predictions === asked.predictions &&
+      last.count === count &&
+      explained.length === last.alerts.length
+    )
       return explained;
 
     const alerts = await lake.engine.session(async (session) => {
@@ -88,7 +92,8 @@ export class StoredAlerts {
       `select (${detector.live.alerts?.details ?? "'{}'"})::varchar as details from ${targets} order by row_index`,
     );
     const history = rowsDuring(detector, source);
-    const matrix = model && (await detector.features(session, { targets, history, categories: model.card.categories }));
+    const matrix =
+      model && (await detector.features(session, { targets, history, categories: model.card.categories }));
     return decisions.map((decision, row) => ({
       ...decision,
       ...(JSON.parse(rows[row]!.details) as object),

@@ -16,7 +16,9 @@ export const ABOUT = z.object({ pipelines: texts, temporal: text.optional(), mlf
 
 export const STATUS = z.object({
   services: z.array(z.object({ name: text, up: flag, problem: text.optional() })),
-  streams: z.array(z.object({ pipeline: text, state: text, problem: text.optional(), link: text.optional() })),
+  streams: z.array(
+    z.object({ pipeline: text, state: text, problem: text.optional(), link: text.optional() }),
+  ),
 });
 
 const outcome = { seconds: number.optional(), summary: text.optional(), error: text.optional() };
@@ -152,7 +154,12 @@ export const SHADOW = z
 
 export const CATALOG = z.array(z.object({ name: text, columns }));
 
-export const ROWS = z.object({ columns, rows: z.array(z.array(text.nullable())), isCut: flag, seconds: number });
+export const ROWS = z.object({
+  columns,
+  rows: z.array(z.array(text.nullable())),
+  isCut: flag,
+  seconds: number,
+});
 
 /** Served as text/csv. */
 export const CSV = z.string();

@@ -80,7 +80,10 @@ export function createApi(client: Fraudlake, { token, onFault }: ApiOptions): Ho
       // Work that was stopped because its asker had gone is no fault.
       if (!context.req.raw.signal.aborted) onFault(error);
       if (isFromTemporal(error))
-        return context.json({ error: `Temporal did not answer (${error.message}). See \`fraudlake status\`.` }, 503);
+        return context.json(
+          { error: `Temporal did not answer (${error.message}). See \`fraudlake status\`.` },
+          503,
+        );
       return context.json({ error: "An unexpected error occurred. The console's log has it." }, 500);
     });
   return api;

@@ -17,7 +17,8 @@ export const isLoopback = (host: string): boolean =>
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 export const hasToken = (request: HonoRequest, token: string | undefined): boolean =>
-  token === undefined || timingSafeEqual(digest(request.header('authorization') ?? ''), digest(`Bearer ${token}`));
+  token === undefined ||
+  timingSafeEqual(digest(request.header('authorization') ?? ''), digest(`Bearer ${token}`));
 
 function refuseOtherSite(): never {
   throw new HTTPException(403, { message: 'Requests from other sites are refused.' });

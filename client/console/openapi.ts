@@ -136,7 +136,11 @@ export const openApi = (): object => ({
       get: {
         operationId: 'metrics',
         summary: 'Metrics for Prometheus',
-        responses: { 200: plain('In its text format.', METRICS_TYPE), 401: REFUSALS[401], 403: REFUSALS[403] },
+        responses: {
+          200: plain('In its text format.', METRICS_TYPE),
+          401: REFUSALS[401],
+          403: REFUSALS[403],
+        },
       },
     },
     '/health': {

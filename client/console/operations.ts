@@ -22,7 +22,10 @@ const operation = <Shape extends z.ZodRawShape, Schema extends z.ZodType, Answer
   run: (client: Fraudlake, input: z.output<z.ZodObject<Shape>>, signal: AbortSignal) => Promise<Answer>,
 ): Operation<z.ZodObject<Shape>, Answer> => ({ summary, input: z.strictObject(input), answer, run });
 
-const started = ({ id, link }: { id: string; link?: string }): z.infer<typeof answers.STARTED> => ({ id, link });
+const started = ({ id, link }: { id: string; link?: string }): z.infer<typeof answers.STARTED> => ({
+  id,
+  link,
+});
 const done = (): Record<string, never> => ({});
 
 const PIPELINE_NAMES = PIPELINES.map(({ name }) => name);
@@ -62,7 +65,9 @@ export const OPERATIONS = {
     answers.STARTED,
     ({ runs }, { id, from }) => runs.rerun(id, { from }).then(started),
   ),
-  cancel: operation('Cancel a run', { id: name }, answers.DONE, ({ runs }, { id }) => runs.cancel(id).then(done)),
+  cancel: operation('Cancel a run', { id: name }, answers.DONE, ({ runs }, { id }) =>
+    runs.cancel(id).then(done),
+  ),
   jobs: operation('Your own jobs', {}, z.array(answers.JOB), ({ jobs }) => jobs.list()),
   startJob: operation(
     'Start a job, for a logical date if one is given',
@@ -101,8 +106,11 @@ export const OPERATIONS = {
     ({ labels }, { transaction_id, label }) => labels.start(transaction_id, label).then(started),
   ),
 
-  models: operation("The model's versions, newest first", { pipeline }, z.array(answers.MODEL), ({ models }, of) =>
-    models.list(of),
+  models: operation(
+    "The model's versions, newest first",
+    { pipeline },
+    z.array(answers.MODEL),
+    ({ models }, of) => models.list(of),
   ),
   evaluation: operation(
     'Precision, recall and alerts a day at each threshold',

@@ -24,7 +24,8 @@ function objectIn(body: string): object {
   } catch (error) {
     refuse(`The body is not JSON: ${messageOf(error)}.`);
   }
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) refuse('The body must be a JSON object.');
+  if (typeof value !== 'object' || value === null || Array.isArray(value))
+    refuse('The body must be a JSON object.');
   return value;
 }
 
@@ -50,7 +51,9 @@ export function serveOperations(client: Fraudlake): Hono {
         if (error instanceof RefusalError) refuse(error.message);
         throw error;
       });
-      return operation.answer === CSV ? context.body(answer as string, 200, CSV_HEADERS) : context.json(answer);
+      return operation.answer === CSV
+        ? context.body(answer as string, 200, CSV_HEADERS)
+        : context.json(answer);
     });
   }
   return api;

@@ -28,7 +28,9 @@ export async function openTab(context, options = {}) {
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
     ],
   });
-  const profile = await (await browser).newContext({
+  const profile = await (
+    await browser
+  ).newContext({
     viewport: { width: 1440, height: 900 },
     reducedMotion: 'reduce',
     ...options,

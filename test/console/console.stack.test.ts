@@ -24,32 +24,28 @@ const { folder, client, run, succeed, start } = openHome();
 const write = (name, content) => (writeFileSync(join(folder, name), content), name);
 const one = async (query) => (await client.sql(query))[0];
 
-const JOBS = `
+const SETTLE = `
 import { appendFileSync, existsSync } from 'node:fs';
-import { job } from 'fraudlake';
+import { defineJob } from 'fraudlake';
 
-export const settle = job('settle', {
-  steps: {
-    fetch: { run: () => appendFileSync(${JSON.stringify(join(folder, 'fetched'))}, 'x') },
-    post: {
-      after: ['fetch'],
-      retries: 0,
-      run({ log }) {
-        log('The bank says: ${MARKUP}');
-        if (!existsSync(${JSON.stringify(join(folder, 'bank-is-open'))})) throw new Error('The bank is closed.');
-      },
-    },
-    confirm: { after: ['post'], run() {} },
-  },
-});
-
-export const linger = job('linger', { steps: { wait: { shell: 'sleep 600' } } });
+export default defineJob()
+  .step('fetch', () => appendFileSync(${JSON.stringify(join(folder, 'fetched'))}, 'x'))
+  .step('post', ({ log }) => {
+    log.info('The bank says: ${MARKUP}');
+    if (!existsSync(${JSON.stringify(join(folder, 'bank-is-open'))})) throw new Error('The bank is closed.');
+  })
+  .step('confirm', () => {});
 `;
+const LINGER = `import { defineJob } from 'fraudlake';
+export default defineJob().shell('wait', 'sleep 600');`;
 
 let summary, url;
 
 async function ask(path, body, headers, base = url) {
-  const sent = body !== undefined && { method: 'POST', body: typeof body === 'string' ? body : JSON.stringify(body) };
+  const sent = body !== undefined && {
+    method: 'POST',
+    body: typeof body === 'string' ? body : JSON.stringify(body),
+  };
   const answer = await request(base + path, { headers, reset: true, ...sent });
   const text = await answer.body.text();
   const isJson = answer.headers['content-type']?.includes('json');
@@ -89,8 +85,12 @@ beforeAll(async () => {
     }),
   );
   mkdirSync(join(folder, 'jobs'));
-  write('jobs/bank.ts', JOBS);
-  write('fraudlake.yaml', 'jobs: jobs\nconsole:\n  sql_seconds: 5\nschedules:\n  refresh_seconds: 3000000000\n');
+  write('jobs/settle.ts', SETTLE);
+  write('jobs/linger.ts', LINGER);
+  write(
+    'fraudlake.yaml',
+    'jobs: jobs\nconsole:\n  sql_seconds: 5\nschedules:\n  refresh_seconds: 3000000000\n',
+  );
   summary = await succeed('up', '--detach', 'year.csv', write('burst.csv', csv(burst)));
   url = client.env().FRAUDLAKE_CONSOLE_URL;
 });
@@ -114,7 +114,9 @@ describe('Pipelines', () => {
     await shows(drawer.getByRole('alert'), 'The bank is closed.');
     await shows(drawer.getByRole('log'), `The bank says: ${MARKUP}`);
     const [failed] = await client.runs.list({ name: 'settle' });
-    expect(await drawer.getByRole('link', { name: 'Open in Temporal' }).getAttribute('href')).toBe(failed.link);
+    expect(await drawer.getByRole('link', { name: 'Open in Temporal' }).getAttribute('href')).toBe(
+      failed.link,
+    );
 
     write('bank-is-open', '');
     await button(drawer, 'Rerun from this step').click();
@@ -164,7 +166,8 @@ test("Fraud draws gold's figures for the chosen days", async (context) => {
 
   await page.getByLabel('First day').fill('2025-03-01');
   await page.getByLabel('Last day').fill('2025-05-31');
-  const { purchases, frauds } = await one(`select format('{:,}', count(*)) as purchases, sum(is_fraud) as frauds
+  const { purchases, frauds } =
+    await one(`select format('{:,}', count(*)) as purchases, sum(is_fraud) as frauds
     from gold.fact_transactions where transaction_timestamp >= '2025-03-01 00:00:00Z' and transaction_timestamp < '2025-06-01 00:00:00Z'`);
   await shows(figure('Purchases'), new RegExp(`\\s${purchases}(\\s|$)`));
   await shows(figure('Frauds'), new RegExp(`\\s${frauds}\\s`));
@@ -197,8 +200,17 @@ test("an alert is labelled, and the label is in the next training's data", async
   await row('night-3').getByRole('button', { name: 'Genuine', pressed: true }).waitFor();
 
   await client.retrain();
-  expect(await client.sql(`select trans_num, is_fraud from silver.transactions where trans_num like 'night-%' and is_labelled = 1 order by 1`)).toEqual(
-    [[1, 1], [3, 0], [4, 1], [5, 1]].map(([n, is_fraud]) => ({ trans_num: `night-${n}`, is_fraud })),
+  expect(
+    await client.sql(
+      `select trans_num, is_fraud from silver.transactions where trans_num like 'night-%' and is_labelled = 1 order by 1`,
+    ),
+  ).toEqual(
+    [
+      [1, 1],
+      [3, 0],
+      [4, 1],
+      [5, 1],
+    ].map(([n, is_fraud]) => ({ trans_num: `night-${n}`, is_fraud })),
   );
   const trainings = await client.runs.list({ name: 'retrain-cards' });
   expect(trainings.map(({ steps }) => steps.find(({ name }) => name === 'check data').summary)).toEqual([
@@ -211,9 +223,12 @@ test('Models compares versions, costs thresholds, shows drift, shadows, promotes
   const page = await openConsole(context, `${url}/models`);
   const { version: champion } = await client.models.champion();
   const other = 3 - champion;
-  const row = (version) => page.getByRole('row').filter({ has: page.getByLabel(`Compare version ${version}`) });
+  const row = (version) =>
+    page.getByRole('row').filter({ has: page.getByLabel(`Compare version ${version}`) });
   await shows(row(champion), 'champion');
-  await expect.poll(() => panel(page, 'Precision and recall').locator('.recharts-line-curve').count(), patiently).toBe(2);
+  await expect
+    .poll(() => panel(page, 'Precision and recall').locator('.recharts-line-curve').count(), patiently)
+    .toBe(2);
 
   const { curve } = await client.insights.evaluation(champion);
   await page.getByRole('slider', { name: 'Threshold' }).press('Home');
@@ -252,9 +267,16 @@ test("SQL runs, explains a refusal and downloads, and users' text stays text", a
   await enter('from silver.transactions');
   await shows(panel(page, 'Result').getByRole('alert'), 'The query did not run');
 
-  await enter(`select merchant_name as "@${MARKUP}", -1 as n from gold.dim_merchant where merchant_name like '=%'`);
+  await enter(
+    `select merchant_name as "@${MARKUP}", -1 as n from gold.dim_merchant where merchant_name like '=%'`,
+  );
   await shows(panel(page, 'Result'), '1 row,');
-  expect(await panel(page, 'Result').locator('th, td').allInnerTexts()).toEqual([`@${MARKUP}`, 'n', FORMULA, '-1']);
+  expect(await panel(page, 'Result').locator('th, td').allInnerTexts()).toEqual([
+    `@${MARKUP}`,
+    'n',
+    FORMULA,
+    '-1',
+  ]);
   const [download] = await Promise.all([page.waitForEvent('download'), button(page, 'Download CSV').click()]);
   const text = readFileSync(await download.path(), 'utf8');
   expect(text.trim().replaceAll('"', '').split(/\r?\n/)).toEqual([`'@${MARKUP},n`, `'${FORMULA},-1`]);
@@ -339,7 +361,8 @@ describe('security', () => {
       stderr: expect.stringContaining('Set FRAUDLAKE_CONSOLE_TOKEN'),
     });
     const base = await guardedConsole();
-    const { paths } = (await ask('/api/openapi.json', undefined, { authorization: `Bearer ${TOKEN}` }, base)).body;
+    const { paths } = (await ask('/api/openapi.json', undefined, { authorization: `Bearer ${TOKEN}` }, base))
+      .body;
     for (const [path, methods] of Object.entries({ ...paths, '/': { get: {} } }))
       for (const method of Object.keys(methods))
         for (const headers of [{}, { authorization: 'Bearer a guess' }]) {
@@ -385,7 +408,9 @@ describe('security', () => {
     const site = createServer((_, response) =>
       response
         .setHeader('content-type', 'text/html')
-        .end(`<iframe src="${url}"></iframe><form method="post" action="${pause}"><button>Go</button></form>`),
+        .end(
+          `<iframe src="${url}"></iframe><form method="post" action="${pause}"><button>Go</button></form>`,
+        ),
     );
     await once(site.listen(0, '127.0.0.1'), 'listening');
     context.onTestFinished(() => void site.close());
@@ -413,9 +438,13 @@ describe('security', () => {
     ['list of settings', () => 'from duckdb_settings()'],
     ['bronze table', () => 'from bronze.transactions'],
     ['silver table', () => 'from gold.dim_time, silver.transactions'],
-    ['file of silver', () => `from read_parquet('${client.env().FRAUDLAKE_LAKE}/silver/transactions/**/*.parquet')`],
+    [
+      'file of silver',
+      () => `from read_parquet('${client.env().FRAUDLAKE_LAKE}/silver/transactions/**/*.parquet')`,
+    ],
   ])('SQL can read no %s', async ([, query]) => {
-    for (const path of ['/api/sql', '/api/sql/csv']) expect((await ask(path, { query: query() })).status).toBe(400);
+    for (const path of ['/api/sql', '/api/sql/csv'])
+      expect((await ask(path, { query: query() })).status).toBe(400);
   });
 
   test('SQL can write nothing', async () => {
@@ -431,13 +460,17 @@ describe('security', () => {
     ])
       expect([query, (await sql(query)).status]).toEqual([query, 400]);
     expect(existsSync(out)).toBe(false);
-    expect((await sql('select sum(total_transactions) from gold.daily_summary')).body.rows).toEqual([['20005']]);
+    expect((await sql('select sum(total_transactions) from gold.daily_summary')).body.rows).toEqual([
+      ['20005'],
+    ]);
   });
 
   test('SQL has limits on time, memory and rows, and the console outlives them', async () => {
     const refused = (cause) => ({ status: 400, body: { error: expect.stringMatching(cause) } });
     expect(await sql('select sum(hash(range)) from range(10000000000000)')).toMatchObject(refused(/5 s/));
-    expect(await sql('select len(list(repeat(range::varchar, 1000))) from range(100000000)')).toMatchObject(refused(/memory/i));
+    expect(await sql('select len(list(repeat(range::varchar, 1000))) from range(100000000)')).toMatchObject(
+      refused(/memory/i),
+    );
     const { rows, isCut } = (await sql('from range(100000000)')).body;
     expect([rows.length, isCut]).toEqual([1_000, true]);
     expect((await sql('select 1')).body.rows).toEqual([['1']]);
@@ -454,10 +487,21 @@ test("the scorer's alerts appear on the open page, above gold's", async (context
   await signIn(page, TOKEN);
   await shows(page.getByRole('row').nth(1), 'night-5');
 
-  const alert = { transaction_id: 'live', fraud_score: 0.9, model_version: 1, time: '2026-02-01T00:00:00.000Z', amount: '7.50', reasons: [MARKUP], cc_num: CARD };
+  const alert = {
+    transaction_id: 'live',
+    fraud_score: 0.9,
+    model_version: 1,
+    time: '2026-02-01T00:00:00.000Z',
+    amount: '7.50',
+    reasons: [MARKUP],
+    cc_num: CARD,
+  };
   await broker.send(
     ALERTS_TOPIC,
-    ['not JSON', '{"transaction_id": "half"}', JSON.stringify(alert)].map((value) => ({ key: 'live', value })),
+    ['not JSON', '{"transaction_id": "half"}', JSON.stringify(alert)].map((value) => ({
+      key: 'live',
+      value,
+    })),
   );
   await shows(page.getByRole('row').nth(1), MARKUP);
   await shows(page.getByRole('row').nth(2), 'night-5');

@@ -47,7 +47,8 @@ export async function send<Name extends OperationName>(
   const rest = Object.entries(fields).filter(
     ([field, value]) => value !== undefined && !template.includes(`{${field}}`),
   );
-  const query = method === 'GET' ? String(new URLSearchParams(rest.map(([key, value]) => [key, String(value)]))) : '';
+  const query =
+    method === 'GET' ? String(new URLSearchParams(rest.map(([key, value]) => [key, String(value)]))) : '';
   const response = await fetch(query ? `${path}?${query}` : path, {
     method,
     signal,

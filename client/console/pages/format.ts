@@ -13,7 +13,8 @@ export const figure = formatter({ minimumFractionDigits: 3, maximumFractionDigit
 export const rounded = formatter({ maximumSignificantDigits: 3 });
 export const percent = formatter({ style: 'percent', maximumSignificantDigits: 3 });
 
-export const counted = (count: number, noun: string): string => `${whole(count)} ${noun}${count === 1 ? '' : 's'}`;
+export const counted = (count: number, noun: string): string =>
+  `${whole(count)} ${noun}${count === 1 ? '' : 's'}`;
 
 export function duration(seconds?: number): string {
   if (seconds === undefined) return NOTHING;

@@ -36,7 +36,9 @@ function AlertRow({ alert, pending }: { alert: CardAlert; pending?: Label }): Re
     if (verdict ? event.repeat : key !== 'ArrowDown' && key !== 'ArrowUp') return;
     event.preventDefault();
     if (verdict) judge(verdict.label);
-    ((key === 'ArrowUp' ? row.previousElementSibling : row.nextElementSibling) as HTMLElement | null)?.focus();
+    (
+      (key === 'ArrowUp' ? row.previousElementSibling : row.nextElementSibling) as HTMLElement | null
+    )?.focus();
   };
   return (
     <Table.Tr tabIndex={0} onKeyDown={onKeyDown} style={{ outlineOffset: -2 }}>
@@ -50,7 +52,10 @@ function AlertRow({ alert, pending }: { alert: CardAlert; pending?: Label }): Re
         <Pair main={money(Number(alert.amount))} note={alert.card_last4 && `card ${alert.card_last4}`} />
       </Table.Td>
       <Table.Td>
-        <Pair main={<Badge color="red">{figure(alert.fraud_score)}</Badge>} note={`version ${alert.model_version}`} />
+        <Pair
+          main={<Badge color="red">{figure(alert.fraud_score)}</Badge>}
+          note={`version ${alert.model_version}`}
+        />
       </Table.Td>
       <Table.Td className="prose" fz="xs">
         {reasons.length > 0 ? (
@@ -66,7 +71,13 @@ function AlertRow({ alert, pending }: { alert: CardAlert; pending?: Label }): Re
       <Table.Td>
         <Button.Group>
           {VERDICTS.map(({ label, text, color }) => (
-            <Button key={label} variant={label === given ? 'filled' : 'default'} color={color} aria-pressed={label === given} onClick={() => judge(label)}>
+            <Button
+              key={label}
+              variant={label === given ? 'filled' : 'default'}
+              color={color}
+              aria-pressed={label === given}
+              onClick={() => judge(label)}
+            >
               {text}
             </Button>
           ))}
@@ -100,14 +111,19 @@ export function AlertTable({ alerts }: { alerts: CardAlert[] }): ReactNode {
           </Table.Thead>
           <Table.Tbody>
             {shown.map((alert) => (
-              <AlertRow key={alert.transaction_id} alert={alert} pending={pending.get(alert.transaction_id)} />
+              <AlertRow
+                key={alert.transaction_id}
+                alert={alert}
+                pending={pending.get(alert.transaction_id)}
+              />
             ))}
           </Table.Tbody>
         </Table>
       </Table.ScrollContainer>
       <Group justify="space-between">
         <Text size="xs" c="dimmed">
-          On a row: <Kbd size="xs">↑</Kbd> <Kbd size="xs">↓</Kbd> move, <Kbd size="xs">F</Kbd> fraud, <Kbd size="xs">G</Kbd> genuine
+          On a row: <Kbd size="xs">↑</Kbd> <Kbd size="xs">↓</Kbd> move, <Kbd size="xs">F</Kbd> fraud,{' '}
+          <Kbd size="xs">G</Kbd> genuine
         </Text>
         {pager}
       </Group>

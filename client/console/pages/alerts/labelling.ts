@@ -17,7 +17,7 @@ function mark(id: string, label?: Label): void {
 }
 
 async function untilDone(id: string): Promise<void> {
-  for (let failedPolls = 0; ; ) {
+  for (let failedPolls = 0; ;) {
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
     const run = await call('run', { id }).catch((error: unknown) => {
       if (++failedPolls > MOST_FAILED_POLLS) throw error;
@@ -33,7 +33,7 @@ export async function saveLabel(id: string, label: Label): Promise<void> {
   mark(id, label);
   if (isUnderWay) return;
   try {
-    for (let stored: Label | undefined; stored !== unsaved.get().get(id); ) {
+    for (let stored: Label | undefined; stored !== unsaved.get().get(id);) {
       stored = unsaved.get().get(id)!;
       await untilDone((await call('label', { transaction_id: id, label: stored })).id);
       await queryClient.invalidateQueries({ queryKey: ['alerts'] });

@@ -7,7 +7,12 @@ import { Page } from '../parts/layout.tsx';
 import { Empty, Loaded, Warning } from '../parts/states.tsx';
 import { AlertTable, type CardAlert } from './alert-table.tsx';
 
-const FILTERS = { All: () => true, 'To review': (label) => !label, Fraud: (label) => label === 'fraud', Genuine: (label) => label === 'genuine' } satisfies Record<string, (label?: string) => boolean>;
+const FILTERS = {
+  All: () => true,
+  'To review': (label) => !label,
+  Fraud: (label) => label === 'fraud',
+  Genuine: (label) => label === 'genuine',
+} satisfies Record<string, (label?: string) => boolean>;
 
 type Filter = keyof typeof FILTERS;
 
@@ -29,7 +34,10 @@ function AlertList({ alerts }: { alerts: CardAlert[] }): ReactNode {
       <Group gap="xs">
         <SegmentedControl
           aria-label="Show"
-          data={(Object.keys(FILTERS) as Filter[]).map((name) => ({ value: name, label: `${name} (${under(name).length})` }))}
+          data={(Object.keys(FILTERS) as Filter[]).map((name) => ({
+            value: name,
+            label: `${name} (${under(name).length})`,
+          }))}
           value={filter}
           onChange={(name) => (setHeld(undefined), setFilter(name))}
         />
@@ -54,7 +62,10 @@ function AlertList({ alerts }: { alerts: CardAlert[] }): ReactNode {
           <AlertTable key={`${filter} ${sought}`} alerts={shown} />
         </div>
       ) : (
-        <Empty title="No such alert" text="None of the newest alerts matches. The SQL page has all of them." />
+        <Empty
+          title="No such alert"
+          text="None of the newest alerts matches. The SQL page has all of them."
+        />
       )}
     </>
   );
@@ -78,11 +89,16 @@ export function AlertsPage(): ReactNode {
         <Loaded query={query} height={380}>
           {({ alerts, problem }) => (
             <>
-              {problem && <Warning title="Live alerts are missing, so these are from gold alone" text={problem} />}
+              {problem && (
+                <Warning title="Live alerts are missing, so these are from gold alone" text={problem} />
+              )}
               {alerts.length > 0 ? (
                 <AlertList alerts={alerts} />
               ) : (
-                <Empty title="No alerts yet" text="They appear once a champion scores purchases. `fraudlake retrain` makes the first." />
+                <Empty
+                  title="No alerts yet"
+                  text="They appear once a champion scores purchases. `fraudlake retrain` makes the first."
+                />
               )}
             </>
           )}

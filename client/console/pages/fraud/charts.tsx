@@ -32,7 +32,15 @@ export function Trend({ rows, measure }: ChartProps): ReactNode {
       series={[
         { name: measure, label, color, type: 'bar' },
         ...(hasTwo
-          ? [{ name: 'purchases', label: 'Purchases (right)', color: 'indigo.4', type: 'line' as const, yAxisId: 'right' }]
+          ? [
+              {
+                name: 'purchases',
+                label: 'Purchases (right)',
+                color: 'indigo.4',
+                type: 'line' as const,
+                yAxisId: 'right',
+              },
+            ]
           : []),
       ]}
       withRightYAxis={hasTwo}
@@ -67,7 +75,11 @@ export const Columns = (props: ChartProps): ReactNode => (
   <BarChart
     h={220}
     {...common(props)}
-    yAxisProps={{ tickFormatter: MEASURES[props.measure].tick, width: 48, allowDecimals: props.measure === 'fraudRate' }}
+    yAxisProps={{
+      tickFormatter: MEASURES[props.measure].tick,
+      width: 48,
+      allowDecimals: props.measure === 'fraudRate',
+    }}
   />
 );
 
@@ -84,7 +96,8 @@ export function Ranking({ rows, measure }: ChartProps): ReactNode {
       yAxisProps={{
         width: 24 + 7 * Math.min(MOST_LETTERS, Math.max(...highest.map(({ label }) => label.length))),
         interval: 0,
-        tickFormatter: (label: string) => (label.length > MOST_LETTERS ? `${label.slice(0, MOST_LETTERS - 1)}…` : label),
+        tickFormatter: (label: string) =>
+          label.length > MOST_LETTERS ? `${label.slice(0, MOST_LETTERS - 1)}…` : label,
       }}
     />
   );

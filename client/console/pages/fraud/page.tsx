@@ -24,7 +24,12 @@ const CHARTS: Record<Chart, { title: string; note: string; Drawing: ComponentTyp
 const useChart = (chart: Chart, dates: Dates): UseQueryResult<ChartRow[]> =>
   useAnswer('chart', { chart, ...dates }, { every: EVERY_MS, keepsLast: true });
 
-function ChartPanel(props: { chart: Chart; dates: Dates; measure: Measure; controls?: ReactNode }): ReactNode {
+function ChartPanel(props: {
+  chart: Chart;
+  dates: Dates;
+  measure: Measure;
+  controls?: ReactNode;
+}): ReactNode {
   const { chart, dates, measure, controls } = props;
   const { title, note, Drawing } = CHARTS[chart];
   return (
@@ -46,12 +51,21 @@ function Totals({ dates }: { dates: Dates }): ReactNode {
   const rows = useChart('trend', dates).data;
   const total = (name: 'purchases' | 'frauds' | 'amount' | 'fraudAmount'): number =>
     rows?.reduce((sum, row) => sum + row[name], 0) ?? NaN;
-  const share = (part: number, of: string): string => (Number.isNaN(part) ? '\u00a0' : `${percent(part)} of ${of}`);
+  const share = (part: number, of: string): string =>
+    Number.isNaN(part) ? '\u00a0' : `${percent(part)} of ${of}`;
   const figures = [
     { label: 'Purchases', value: whole(total('purchases')) },
     { label: 'Amount', value: money(total('amount')) },
-    { label: 'Frauds', value: whole(total('frauds')), note: share(total('frauds') / total('purchases'), 'all purchases') },
-    { label: 'Fraud amount', value: money(total('fraudAmount')), note: share(total('fraudAmount') / total('amount'), 'the amount') },
+    {
+      label: 'Frauds',
+      value: whole(total('frauds')),
+      note: share(total('frauds') / total('purchases'), 'all purchases'),
+    },
+    {
+      label: 'Fraud amount',
+      value: money(total('fraudAmount')),
+      note: share(total('fraudAmount') / total('amount'), 'the amount'),
+    },
   ];
   return (
     <SimpleGrid cols={{ base: 2, md: 4 }}>
@@ -83,7 +97,14 @@ export function FraudPage(): ReactNode {
       title="Fraud"
       note="Card purchases in gold, and those labelled as fraud."
       controls={
-        first && last && <DateFilter range={{ from: first, to: last }} dates={shown.dates} onChange={(dates) => choose(dates, { replace: true })} />
+        first &&
+        last && (
+          <DateFilter
+            range={{ from: first, to: last }}
+            dates={shown.dates}
+            onChange={(dates) => choose(dates, { replace: true })}
+          />
+        )
       }
     >
       <Loaded query={range} height={380}>

@@ -19,7 +19,9 @@ const precisionAt = (curve: CurvePoint[], recall: number): number | undefined =>
   curve.findLast((point) => point.recall > 0 && point.recall >= recall)?.precision;
 
 export function Curves({ versions, pipeline }: { versions: number[]; pipeline?: string }): ReactNode {
-  const queries = useQueries({ queries: versions.map((version) => asking('evaluation', { version, pipeline })) });
+  const queries = useQueries({
+    queries: versions.map((version) => asking('evaluation', { version, pipeline })),
+  });
   const drawn = queries.flatMap(({ data }, index) =>
     data?.curve.length ? { name: `v${data.version}`, color: VERSION_COLORS[index], curve: data.curve } : [],
   );

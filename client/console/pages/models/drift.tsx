@@ -17,7 +17,12 @@ function Drifts({ drifts: [score, ...features] }: { drifts: Drift[] }): ReactNod
     <Box className="beside" style={{ '--side': '360px' }}>
       <Box mah={300} p={2} style={{ overflowY: 'auto' }}>
         {drifts.map(({ name, psi, level }) => (
-          <UnstyledButton key={name} className="choice" aria-current={name === chosen.name} onClick={() => setWanted(name)}>
+          <UnstyledButton
+            key={name}
+            className="choice"
+            aria-current={name === chosen.name}
+            onClick={() => setWanted(name)}
+          >
             <Group gap="xs" wrap="nowrap">
               <Text size="sm" flex={1} truncate title={name}>
                 {name}
@@ -63,7 +68,14 @@ export function DriftPanel(props: { version: number; pipeline?: string; controls
     >
       <Loaded query={query} height={300}>
         {({ drifts }) =>
-          drifts.length > 0 ? <Drifts drifts={drifts} /> : <Empty title="Nothing to compare" text="No purchase is later than this version's training rows." />
+          drifts.length > 0 ? (
+            <Drifts drifts={drifts} />
+          ) : (
+            <Empty
+              title="Nothing to compare"
+              text="No purchase is later than this version's training rows."
+            />
+          )
         }
       </Loaded>
     </Panel>

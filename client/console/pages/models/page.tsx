@@ -49,7 +49,12 @@ export function ModelsPage(): ReactNode {
       note="Compare versions, and choose the one that scores."
       controls={
         pipelines && (
-          <SegmentedControl aria-label="Pipeline" data={pipelines} value={pipeline ?? pipelines[0]} onChange={(value) => choose({ pipeline: value })} />
+          <SegmentedControl
+            aria-label="Pipeline"
+            data={pipelines}
+            value={pipeline ?? pipelines[0]}
+            onChange={(value) => choose({ pipeline: value })}
+          />
         )
       }
     >

@@ -35,7 +35,12 @@ function Explorer({ curve, threshold }: Evaluation): ReactNode {
         valueFormatter={rounded}
         referenceLines={[{ x: place, color: 'orange.6' }]}
         yAxisLabel="Alerts a day"
-        xAxisProps={{ type: 'number', domain: [0, curve.length - 1], allowDecimals: false, tickFormatter: thresholdAt }}
+        xAxisProps={{
+          type: 'number',
+          domain: [0, curve.length - 1],
+          allowDecimals: false,
+          tickFormatter: thresholdAt,
+        }}
         yAxisProps={{ scale: 'log', domain: ['auto', 'auto'] }}
       />
       <Slider
@@ -56,7 +61,11 @@ function Explorer({ curve, threshold }: Evaluation): ReactNode {
 export function Thresholds(props: { version: number; pipeline?: string; controls: ReactNode }): ReactNode {
   const { version, pipeline, controls } = props;
   return (
-    <Panel title="Cost of a threshold" note={`What version ${version} would raise, going by its test rows`} controls={controls}>
+    <Panel
+      title="Cost of a threshold"
+      note={`What version ${version} would raise, going by its test rows`}
+      controls={controls}
+    >
       <Loaded query={useAnswer('evaluation', { version, pipeline })} height={340}>
         {(found) => (found.curve.length > 0 ? <Explorer key={version} {...found} /> : <NoCurve />)}
       </Loaded>

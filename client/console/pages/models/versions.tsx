@@ -12,7 +12,13 @@ import { usePaging } from '../parts/paging.tsx';
 /** Of the compared versions, in their order. */
 export const VERSION_COLORS = ['indigo.5', 'orange.6', 'teal.6', 'grape.5'];
 
-const METRICS = { average_precision: 'Avg. precision', auc: 'AUC', precision: 'Precision', recall: 'Recall', f1: 'F1' };
+const METRICS = {
+  average_precision: 'Avg. precision',
+  auc: 'AUC',
+  precision: 'Precision',
+  recall: 'Recall',
+  f1: 'F1',
+};
 const CONSEQUENCE = 'Scorers change to it within seconds. Earlier predictions stay as they are.';
 
 interface Props {
@@ -22,7 +28,12 @@ interface Props {
   onCompare: (versions: number[]) => void;
 }
 
-function VersionRow({ model, pipeline, compared, onCompare }: Omit<Props, 'models'> & { model: ModelInfo }): ReactNode {
+function VersionRow({
+  model,
+  pipeline,
+  compared,
+  onCompare,
+}: Omit<Props, 'models'> & { model: ModelInfo }): ReactNode {
   const { version, aliases, metrics } = model;
   const isInShadow = aliases.includes('shadow');
   const promote = useAction('promote', () => `Version ${version} is the champion.`);
@@ -64,7 +75,11 @@ function VersionRow({ model, pipeline, compared, onCompare }: Omit<Props, 'model
           {!aliases.includes('champion') && (
             <>
               {!isInShadow && (
-                <Button variant="default" loading={setShadow.isPending} onClick={() => setShadow.mutate({ version, pipeline })}>
+                <Button
+                  variant="default"
+                  loading={setShadow.isPending}
+                  onClick={() => setShadow.mutate({ version, pipeline })}
+                >
                   Shadow
                 </Button>
               )}

@@ -9,7 +9,12 @@ interface Titled {
   children: ReactNode;
 }
 
-const Heading = ({ title, note, controls, order }: Omit<Titled, 'children'> & { order: 1 | 2 }): ReactNode => (
+const Heading = ({
+  title,
+  note,
+  controls,
+  order,
+}: Omit<Titled, 'children'> & { order: 1 | 2 }): ReactNode => (
   <Group justify="space-between" gap="xs">
     <div>
       <Title order={order} size={order === 1 ? 'h3' : 'h5'} className="prose">
@@ -42,7 +47,15 @@ export const Panel = ({ children, ...heading }: Titled): ReactNode => (
   </Paper>
 );
 
-export const Figure = ({ label, value, note }: { label: string; value: string; note?: string }): ReactNode => (
+export const Figure = ({
+  label,
+  value,
+  note,
+}: {
+  label: string;
+  value: string;
+  note?: string;
+}): ReactNode => (
   <div role="group" aria-label={label}>
     <Text size="xs" c="dimmed">
       {label}

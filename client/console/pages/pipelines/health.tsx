@@ -14,7 +14,14 @@ export function Health(): ReactNode {
     })),
   ];
   return parts.map(({ name, fault, problem }) => (
-    <Tooltip key={name} label={problem} disabled={!problem} multiline maw={360} events={{ hover: true, focus: true, touch: true }}>
+    <Tooltip
+      key={name}
+      label={problem}
+      disabled={!problem}
+      multiline
+      maw={360}
+      events={{ hover: true, focus: true, touch: true }}
+    >
       <Badge variant="dot" fw={500} color={fault ? 'red' : 'teal'} tabIndex={problem ? 0 : undefined}>
         {fault ? `${name} is ${fault}` : name}
       </Badge>

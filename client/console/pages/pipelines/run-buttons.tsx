@@ -44,13 +44,25 @@ export function StartJobButton({ name }: { name: string }): ReactNode {
         <Popover.Dropdown>
           <form onSubmit={(event) => (event.preventDefault(), setOpen(false), mutate({ name, date }))}>
             <Group gap="xs" align="end">
-              <TextInput type="date" size="xs" label="Logical date" required value={date} onChange={(event) => setDate(event.target.value)} />
+              <TextInput
+                type="date"
+                size="xs"
+                label="Logical date"
+                required
+                value={date}
+                onChange={(event) => setDate(event.target.value)}
+              />
               <Button type="submit">Start</Button>
             </Group>
           </form>
         </Popover.Dropdown>
       </Popover>
-      <Button variant="light" leftSection={<Play size={13} />} loading={isPending} onClick={() => mutate({ name })}>
+      <Button
+        variant="light"
+        leftSection={<Play size={13} />}
+        loading={isPending}
+        onClick={() => mutate({ name })}
+      >
         Run now
       </Button>
     </>

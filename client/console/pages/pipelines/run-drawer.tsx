@@ -10,6 +10,9 @@ import { useRunChoices } from './choices.ts';
 import { RunLog } from './run-log.tsx';
 import { StateBadge, StateMark } from './state.tsx';
 
+/** A load's uploads are gone, and an old label might replace a newer one. */
+const UNREPEATABLE = ['load', 'label'];
+
 /** Leaves out those that have no value. */
 const Facts = ({ facts }: { facts: Record<string, ReactNode> }): ReactNode => (
   <Group component="dl" gap="xl" m={0} align="start" style={{ rowGap: 8 }}>
@@ -70,22 +73,34 @@ function StepDetails({ step }: { step: StepRecord }): ReactNode {
   );
 }
 
-function RunButtons({ run: { id, state, link }, step }: { run: RunRecord; step?: string }): ReactNode {
+function RunButtons({ run: { id, kind, state, link }, step }: { run: RunRecord; step?: string }): ReactNode {
   const [, choose] = useRunChoices();
-  const rerun = useAction('rerun', (_, { from }) => (from ? `Started again from ${from}.` : 'Started again.'));
+  const rerun = useAction('rerun', (_, { from }) =>
+    from ? `Started again from ${from}.` : 'Started again.',
+  );
   const cancel = useAction('cancel', () => 'Asked the run to stop.');
   const repeat = (from?: string): void =>
     rerun.mutate({ id, from }, { onSuccess: (started) => choose({ run: started.id, step: from }) });
   return (
     <Group gap="xs">
       {state === 'running' ? (
-        <Button color="red" variant="light" leftSection={<Ban size={13} />} loading={cancel.isPending} onClick={() => cancel.mutate({ id })}>
+        <Button
+          color="red"
+          variant="light"
+          leftSection={<Ban size={13} />}
+          loading={cancel.isPending}
+          onClick={() => cancel.mutate({ id })}
+        >
           Cancel run
         </Button>
-      ) : (
+      ) : UNREPEATABLE.includes(kind) ? null : (
         <>
-          {step !== undefined && (
-            <Button leftSection={<RotateCcw size={13} />} disabled={rerun.isPending} onClick={() => repeat(step)}>
+          {kind === 'job' && step !== undefined && (
+            <Button
+              leftSection={<RotateCcw size={13} />}
+              disabled={rerun.isPending}
+              onClick={() => repeat(step)}
+            >
               Rerun from this step
             </Button>
           )}
@@ -105,7 +120,12 @@ function RunDetails({ run }: { run: RunRecord }): ReactNode {
   const [choices, choose] = useRunChoices();
   const step = run.steps.find(({ name }) => name === choices.step);
   const entry = (name: string | undefined, { state, seconds }: StepRecord | RunRecord): ReactNode => (
-    <UnstyledButton key={name} className="choice" aria-current={name === step?.name} onClick={() => choose({ step: name }, { replace: true })}>
+    <UnstyledButton
+      key={name}
+      className="choice"
+      aria-current={name === step?.name}
+      onClick={() => choose({ step: name }, { replace: true })}
+    >
       <Group gap="xs" wrap="nowrap">
         <Box role="img" aria-label={state}>
           <StateMark state={state} size={16} />
@@ -143,7 +163,12 @@ function RunDetails({ run }: { run: RunRecord }): ReactNode {
         </section>
         <Stack gap="sm">
           {step ? <StepDetails step={step} /> : <Outcome {...run} />}
-          <RunLog key={`${run.id} ${step?.name ?? ''}`} id={run.id} step={step?.name} isRunning={run.state === 'running'} />
+          <RunLog
+            key={`${run.id} ${step?.name ?? ''}`}
+            id={run.id}
+            step={step?.name}
+            isRunning={run.state === 'running'}
+          />
         </Stack>
       </Box>
     </Stack>
@@ -152,7 +177,11 @@ function RunDetails({ run }: { run: RunRecord }): ReactNode {
 
 export function RunDrawer(): ReactNode {
   const [{ run: id = '' }, choose] = useRunChoices();
-  const run = useAnswer('run', { id }, { enabled: id !== '', every: (found) => (!found || found.state === 'running') && 1_000 });
+  const run = useAnswer(
+    'run',
+    { id },
+    { enabled: id !== '', every: (found) => (!found || found.state === 'running') && 1_000 },
+  );
   return (
     <Drawer
       opened={id !== ''}

@@ -29,7 +29,10 @@ function stepNames(lists: string[][]): string[] {
 
 /** Passes over the cells of steps that a run did not have. */
 function moveFocus(event: KeyboardEvent<HTMLTableElement>): void {
-  const [move, from] = [MOVES[event.key], (event.target as HTMLElement).closest<HTMLTableCellElement>('td, th')];
+  const [move, from] = [
+    MOVES[event.key],
+    (event.target as HTMLElement).closest<HTMLTableCellElement>('td, th'),
+  ];
   if (!move || !from || event.altKey) return;
   event.preventDefault();
   const { rowIndex } = from.parentElement as HTMLTableRowElement;
@@ -71,7 +74,10 @@ export function RunGrid({ runs, declared = [] }: { runs: RunRecord[]; declared?:
     );
   };
   const bar = ({ seconds = longest, state }: RunRecord): ReactNode => (
-    <span className={classes.bar} style={{ height: (BAR_HEIGHT * seconds) / (longest || 1), background: colorOf(state) }} />
+    <span
+      className={classes.bar}
+      style={{ height: (BAR_HEIGHT * seconds) / (longest || 1), background: colorOf(state) }}
+    />
   );
 
   return (

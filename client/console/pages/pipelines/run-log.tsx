@@ -32,7 +32,9 @@ function Lines({ lines, withSteps }: { lines: LogLine[]; withSteps: boolean }): 
       {lines.slice(-MOST_LINES).map(({ time, level, step, attempt = 1, text }, index) => (
         <div key={index} data-level={level}>
           <span className={classes.origin}>
-            {[time.slice(11, 19), withSteps && step, attempt > 1 && `try ${attempt}`].filter(Boolean).join(' ')}
+            {[time.slice(11, 19), withSteps && step, attempt > 1 && `try ${attempt}`]
+              .filter(Boolean)
+              .join(' ')}
           </span>
           <span className="prose">{text}</span>
         </div>
@@ -41,7 +43,15 @@ function Lines({ lines, withSteps }: { lines: LogLine[]; withSteps: boolean }): 
   );
 }
 
-export function RunLog({ id, step, isRunning }: { id: string; step?: string; isRunning: boolean }): ReactNode {
+export function RunLog({
+  id,
+  step,
+  isRunning,
+}: {
+  id: string;
+  step?: string;
+  isRunning: boolean;
+}): ReactNode {
   const [sought, setSought] = useState('');
   // Lines are stored in batches, so the last ones may come after the run has ended.
   const log = useAnswer('logs', { id, step }, { every: isRunning ? 1_500 : 5_000 });
@@ -51,7 +61,14 @@ export function RunLog({ id, step, isRunning }: { id: string; step?: string; isR
         <Text size="sm" fw={600}>
           Log
         </Text>
-        <TextInput size="xs" aria-label="Search the log" placeholder="Search" leftSection={<Search size={13} />} value={sought} onChange={(event) => setSought(event.target.value)} />
+        <TextInput
+          size="xs"
+          aria-label="Search the log"
+          placeholder="Search"
+          leftSection={<Search size={13} />}
+          value={sought}
+          onChange={(event) => setSought(event.target.value)}
+        />
       </Group>
       <Loaded query={log} height={80}>
         {(all) => {
@@ -59,7 +76,9 @@ export function RunLog({ id, step, isRunning }: { id: string; step?: string; isR
           if (lines.length > 0) return <Lines lines={lines} withSteps={step === undefined} />;
           return (
             <Text size="sm" c="dimmed">
-              {all.length > 0 ? 'No line has that text.' : `Nothing has been logged${isRunning ? ' yet' : ''}.`}
+              {all.length > 0
+                ? 'No line has that text.'
+                : `Nothing has been logged${isRunning ? ' yet' : ''}.`}
             </Text>
           );
         }}

@@ -82,13 +82,20 @@ function Overview({ runs, known }: { runs: RunRecord[]; known: string[] }): Reac
   const [first] = useState(() => names.find((name) => rank(name) === 0) ?? runs[0]?.name);
   const chosen = choices.name ?? first ?? names[0];
   if (chosen === undefined)
-    return <Empty title="No runs yet" text="Load a file with `fraudlake load FILE`, and its run appears here." />;
+    return (
+      <Empty title="No runs yet" text="Load a file with `fraudlake load FILE`, and its run appears here." />
+    );
   return (
     <div className="beside">
       <Paper component="section" aria-label="Pipelines and jobs" withBorder>
         <Box mah={380} p={6} style={{ overflowY: 'auto' }}>
           {names.map((name) => (
-            <UnstyledButton key={name} className="choice" aria-current={name === chosen} onClick={() => choose({ name })}>
+            <UnstyledButton
+              key={name}
+              className="choice"
+              aria-current={name === chosen}
+              onClick={() => choose({ name })}
+            >
               <Entry name={name} runs={runsOf(name)} />
             </UnstyledButton>
           ))}
@@ -109,7 +116,9 @@ export function Runs(): ReactNode {
     <Loaded query={runs} height={380}>
       {(found) => (
         <>
-          {jobs.error && !runs.error && <Warning title="Your jobs cannot be listed" text={jobs.error.message} />}
+          {jobs.error && !runs.error && (
+            <Warning title="Your jobs cannot be listed" text={jobs.error.message} />
+          )}
           <Overview runs={found} known={known} />
         </>
       )}

@@ -28,8 +28,18 @@ export const Schedules = (): ReactNode => (
                   {schedule.id}
                 </Text>,
                 schedule.when,
-                schedule.paused ? <Badge color="orange">paused</Badge> : schedule.nextRun && when(schedule.nextRun),
-                schedule.running > 0 ? <Badge color="blue">running</Badge> : schedule.lastRun ? when(schedule.lastRun) : '–',
+                schedule.paused ? (
+                  <Badge color="orange">paused</Badge>
+                ) : (
+                  schedule.nextRun && when(schedule.nextRun)
+                ),
+                schedule.running > 0 ? (
+                  <Badge color="blue">running</Badge>
+                ) : schedule.lastRun ? (
+                  when(schedule.lastRun)
+                ) : (
+                  '–'
+                ),
                 <ScheduleButtons schedule={schedule} withTrigger />,
               ]),
             }}

@@ -1,4 +1,4 @@
-import { Badge } from '@mantine/core';
+import { Badge, Box } from '@mantine/core';
 import { Ban, Check, Equal, LoaderCircle, type LucideIcon, Minus, X } from 'lucide-react';
 import type { ReactNode } from 'react';
 import type { StepRecord } from '../../../run-records.ts';
@@ -21,9 +21,14 @@ export const colorOf = (state: State): string => `var(--mantine-color-${STATES[s
 export function StateMark({ state, size = 20 }: { state: State; size?: number }): ReactNode {
   const { Icon } = STATES[state];
   return (
-    <span className={classes.mark} data-state={state} style={{ width: size, height: size, '--color': colorOf(state) }}>
+    <Box
+      component="span"
+      className={classes.mark}
+      data-state={state}
+      style={{ width: size, height: size, '--color': colorOf(state) }}
+    >
       <Icon size={size * 0.65} strokeWidth={3} />
-    </span>
+    </Box>
   );
 }
 

@@ -68,7 +68,11 @@ function Graph({ tables }: { tables: TableNode[] }): ReactNode {
               placed
                 .filter(({ table }) => to.table.inputs.includes(table.name))
                 .map((from) => (
-                  <path key={`${from.table.name} ${to.table.name}`} d={curve(from, to)} data-chosen={from.table === chosen || to.table === chosen} />
+                  <path
+                    key={`${from.table.name} ${to.table.name}`}
+                    d={curve(from, to)}
+                    data-chosen={from.table === chosen || to.table === chosen}
+                  />
                 )),
             )}
           </svg>
@@ -109,8 +113,16 @@ export function TableGraph(): ReactNode {
   return (
     <Panel
       title="Tables"
-      note={stale.length > 0 ? `Behind for longer than allowed: ${stale.join(', ')}` : 'What each is made from, and when it last changed'}
-      controls={pipelines.length > 1 && <SegmentedControl aria-label="Pipeline" data={pipelines} value={pipeline} onChange={setChosen} />}
+      note={
+        stale.length > 0
+          ? `Behind for longer than allowed: ${stale.join(', ')}`
+          : 'What each is made from, and when it last changed'
+      }
+      controls={
+        pipelines.length > 1 && (
+          <SegmentedControl aria-label="Pipeline" data={pipelines} value={pipeline} onChange={setChosen} />
+        )
+      }
     >
       <Loaded query={query} height={260}>
         {(tables) => <Graph tables={tablesFor(tables, pipeline)} />}

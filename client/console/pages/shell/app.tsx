@@ -41,7 +41,10 @@ import { SignIn } from './sign-in.tsx';
 const FraudPage = lazy(async () => ({ default: (await import('../fraud/page.tsx')).FraudPage }));
 const ModelsPage = lazy(async () => ({ default: (await import('../models/page.tsx')).ModelsPage }));
 
-const PAGES: Record<(typeof PAGE_PATHS)[number], { label: string; Icon: LucideIcon; Content: ComponentType }> = {
+const PAGES: Record<
+  (typeof PAGE_PATHS)[number],
+  { label: string; Icon: LucideIcon; Content: ComponentType }
+> = {
   '/': { label: 'Pipelines', Icon: Workflow, Content: PipelinesPage },
   '/fraud': { label: 'Fraud', Icon: ChartColumn, Content: FraudPage },
   '/alerts': { label: 'Alerts', Icon: BellRing, Content: AlertsPage },

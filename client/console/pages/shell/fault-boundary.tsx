@@ -12,6 +12,8 @@ export class FaultBoundary extends Component<{ children: ReactNode }, { error?: 
   override render(): ReactNode {
     const { error } = this.state;
     if (!error) return this.props.children;
-    return <Failure title="This page cannot be shown" text={error.message} onRetry={() => location.reload()} />;
+    return (
+      <Failure title="This page cannot be shown" text={error.message} onRetry={() => location.reload()} />
+    );
   }
 }

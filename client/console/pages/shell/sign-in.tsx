@@ -30,8 +30,8 @@ export function SignIn(): ReactNode {
               Sign in to fraudlake
             </Title>
             <Text size="sm" c="dimmed">
-              The token is <Code>FRAUDLAKE_CONSOLE_TOKEN</Code>, which <Code>fraudlake env</Code> prints on the
-              console's host.
+              The token is <Code>FRAUDLAKE_CONSOLE_TOKEN</Code>, which <Code>fraudlake env</Code> prints on
+              the console's host.
             </Text>
             <PasswordInput
               label="Token"
@@ -39,7 +39,9 @@ export function SignIn(): ReactNode {
               autoComplete="current-password"
               value={token}
               onChange={(event) => setToken(event.target.value)}
-              error={error instanceof ApiError && error.status === 401 ? 'That is not the token.' : error?.message}
+              error={
+                error instanceof ApiError && error.status === 401 ? 'That is not the token.' : error?.message
+              }
             />
             <Checkbox
               label="Stay signed in on this browser"

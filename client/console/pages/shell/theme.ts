@@ -9,7 +9,18 @@ export const theme = createTheme({
   fontFamily: 'Inter, -apple-system, BlinkMacSystemFont, "Segoe UI", Roboto, Helvetica, Arial, sans-serif',
   headings: { fontWeight: '600' },
   colors: {
-    dark: ['#e3e6ec', '#c3c8d2', '#9aa2b1', '#6b7384', '#323844', '#272c36', '#20242d', '#191c23', '#111318', '#0b0d11'],
+    dark: [
+      '#e3e6ec',
+      '#c3c8d2',
+      '#9aa2b1',
+      '#6b7384',
+      '#323844',
+      '#272c36',
+      '#20242d',
+      '#191c23',
+      '#111318',
+      '#0b0d11',
+    ],
   },
   components: {
     Badge: { defaultProps: { variant: 'light', radius: 'sm', tt: 'none', fw: 600 } },

@@ -9,7 +9,15 @@ export const Catalog = ({ onPreview }: { onPreview: (table: string) => void }): 
     <Loaded query={useAnswer('catalog', {})} height={400}>
       {(tables) => (
         <Box mah="calc(100vh - 230px)" mx={-8} p={2} style={{ overflowY: 'auto' }}>
-          <Accordion variant="filled" chevronSize={14} styles={{ label: { padding: '5px 0' }, control: { paddingInline: 8 }, content: { padding: '0 8px 8px' } }}>
+          <Accordion
+            variant="filled"
+            chevronSize={14}
+            styles={{
+              label: { padding: '5px 0' },
+              control: { paddingInline: 8 },
+              content: { padding: '0 8px 8px' },
+            }}
+          >
             {tables.map(({ name, columns }) => (
               <Accordion.Item key={name} value={name}>
                 <Accordion.Control>
@@ -23,7 +31,15 @@ export const Catalog = ({ onPreview }: { onPreview: (table: string) => void }): 
                       <Text size="xs" lh={1.7} truncate title={column.name}>
                         {column.name}
                       </Text>
-                      <Text fz={11} c="dimmed" tt="lowercase" truncate title={column.type} maw="40%" flex="none">
+                      <Text
+                        fz={11}
+                        c="dimmed"
+                        tt="lowercase"
+                        truncate
+                        title={column.type}
+                        maw="40%"
+                        flex="none"
+                      >
                         {column.type}
                       </Text>
                     </Group>

@@ -20,7 +20,11 @@ async function download(query: string): Promise<void> {
 }
 
 export function SqlPage(): ReactNode {
-  const [query, setQuery] = useSessionStorage({ key: 'fraudlake-query', defaultValue: EXAMPLE, getInitialValueInEffect: false });
+  const [query, setQuery] = useSessionStorage({
+    key: 'fraudlake-query',
+    defaultValue: EXAMPLE,
+    getInitialValueInEffect: false,
+  });
   // A link fills the editor, and runs nothing: it may come from anywhere.
   const [{ query: linked }, choose] = useChoices<'query'>();
   useEffect(() => {
@@ -66,7 +70,11 @@ export function SqlPage(): ReactNode {
             />
             <Group gap="xs" mt="sm">
               {result.isPending ? (
-                <Button color="red" leftSection={<Square size={13} />} onClick={() => (abort(), result.reset())}>
+                <Button
+                  color="red"
+                  leftSection={<Square size={13} />}
+                  onClick={() => (abort(), result.reset())}
+                >
                   Stop
                 </Button>
               ) : (
@@ -77,7 +85,14 @@ export function SqlPage(): ReactNode {
               <Text size="xs" c="dimmed">
                 <Kbd size="xs">Ctrl</Kbd> + <Kbd size="xs">Enter</Kbd>
               </Text>
-              <Button ml="auto" variant="default" leftSection={<Download size={13} />} disabled={isBlank} loading={csv.isPending} onClick={() => csv.mutate(query)}>
+              <Button
+                ml="auto"
+                variant="default"
+                leftSection={<Download size={13} />}
+                disabled={isBlank}
+                loading={csv.isPending}
+                onClick={() => csv.mutate(query)}
+              >
                 Download CSV
               </Button>
             </Group>

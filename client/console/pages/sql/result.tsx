@@ -13,7 +13,13 @@ export function Result({ columns, rows, isCut, seconds }: GoldResult): ReactNode
   if (rows.length === 0) return <Empty title="No rows" text="The query ran, and nothing matches it." />;
   return (
     <>
-      <Box mah="max(240px, 100vh - 470px)" tabIndex={0} role="region" aria-label="Rows" style={{ overflow: 'auto' }}>
+      <Box
+        mah="max(240px, 100vh - 470px)"
+        tabIndex={0}
+        role="region"
+        aria-label="Rows"
+        style={{ overflow: 'auto' }}
+      >
         <Table stickyHeader highlightOnHover verticalSpacing={5} fz={13}>
           <Table.Thead>
             <Table.Tr>
@@ -28,7 +34,13 @@ export function Result({ columns, rows, isCut, seconds }: GoldResult): ReactNode
             {shown.map((row, place) => (
               <Table.Tr key={place}>
                 {row.map((value, index) => (
-                  <Table.Td key={index} ta={sides[index]} c={value === null ? 'dimmed' : undefined} fs={value === null ? 'italic' : undefined} style={{ whiteSpace: 'pre' }}>
+                  <Table.Td
+                    key={index}
+                    ta={sides[index]}
+                    c={value === null ? 'dimmed' : undefined}
+                    fs={value === null ? 'italic' : undefined}
+                    style={{ whiteSpace: 'pre' }}
+                  >
                     {value ?? 'null'}
                   </Table.Td>
                 ))}
