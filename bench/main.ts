@@ -4,8 +4,10 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { measureDashboards } from './dashboards.ts';
 import { measureIngest, measureScoredIngest } from './ingest.ts';
 import { type Inputs, writeInputs } from './inputs.ts';
+import { measureJob } from './jobs.ts';
 import { measureCommitToAlert, measureIdle, measureLatency } from './live.ts';
 import { measureBatches, peakMegabytes, withStack } from './ours.ts';
 import { detection, installPeers, medallion, SCRIPTS, TWO_YEARS } from './peers.ts';
@@ -19,6 +21,7 @@ const lake: Part = async (folder, inputs) => {
   await installPeers();
   const figures = await withStack(folder, async (client, restart) => ({
     ...(await measureBatches(client, inputs)),
+    dashboard: await measureDashboards(client),
     scoredIngest: await measureScoredIngest(client, inputs.whole),
     latency: await measureLatency(client),
     idleShare: await measureIdle(client),
@@ -48,7 +51,7 @@ const hosts: Part = async (folder, inputs) => {
   };
 };
 
-const PARTS = new Map(Object.entries({ lake, hosts }));
+const PARTS = new Map(Object.entries<Part>({ lake, hosts, jobs: measureJob }));
 
 if (!existsSync(SCRIPTS) || !existsSync(TWO_YEARS)) {
   console.log(`Skipped: the benchmark needs ${SCRIPTS} and ${TWO_YEARS}.`);

@@ -13,6 +13,7 @@ const COMPARISONS: Comparison[] = [
   ['1M Debezium messages to bronze', 'ingest', 'spark_ingest.py', 'sparkIngest', 0.333],
   ['the same, scored too', 'scoredIngest', 'spark_ingest.py', 'sparkIngest', 0.667],
   ['a rebuild on two one-thread workers', 'rebuildOnTwo', 'on one', 'rebuildOnOne', 0.625],
+  ['a job of 40 empty steps', 'job', 'airflow_chain.py', 'airflow', 0.0333],
 ];
 
 const LIMITS: [figure: string, name: string, limit: number][] = [
@@ -20,6 +21,7 @@ const LIMITS: [figure: string, name: string, limit: number][] = [
   ['Postgres commit to alert, slowest (ms)', 'commitToAlert', 1_000],
   ['an idle worker (% of a core)', 'idleShare', 5],
   ["the worker's peak memory (MB)", 'workerMegabytes', 1_500],
+  ['the slowest dashboard query (ms)', 'dashboard', 500],
   ['what start-up adds to a level of the graph (s)', 'startUpLevel', 1],
 ];
 
