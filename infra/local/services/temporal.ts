@@ -12,6 +12,9 @@ const DYNAMIC_CONFIG = [
   'system.enableActivityEagerExecution=true',
 ];
 
+/** Priorities hold only within a partition of a queue. */
+const ONE_PARTITION = ['matching.numTaskqueueReadPartitions=1', 'matching.numTaskqueueWritePartitions=1'];
+
 export const temporal: LocalService = {
   name: 'temporal',
   unprotected: true,
@@ -43,7 +46,7 @@ export const temporal: LocalService = {
             '--ui-disable-news-fetch',
             '--db-filename=temporal.db',
             '--sqlite-pragma=journal_mode=WAL',
-            ...DYNAMIC_CONFIG.map((value) => `--dynamic-config-value=${value}`),
+            ...[...DYNAMIC_CONFIG, ...ONE_PARTITION].map((value) => `--dynamic-config-value=${value}`),
           ],
           env: without(settings.environment, /^(TEMPORAL_|OTEL_|https?_proxy$)/i),
           ready: allOf(
