@@ -1,17 +1,10 @@
 import type { Session } from '../engine/session.ts';
-import { identifier } from '../engine/sql-text.ts';
 import { bind } from './catalog.ts';
 import { changedKeys, type Increment, rowsForKeys } from './increments.ts';
 import { rowsOf } from './lake.ts';
+import { storeLookups } from './lookups.ts';
 import type { Merge } from './merge.ts';
-
-export async function storeLookups(
-  session: Session,
-  lookups: Readonly<Record<string, string>> = {},
-): Promise<void> {
-  for (const [name, query] of Object.entries(lookups))
-    await session.run(`create table ${identifier(name)} as ${query}`);
-}
+import type { Lookups } from './table.ts';
 
 /**
  * Runs the table's SQL on every input row of each changed key, old rows too. That is why an increment
@@ -19,7 +12,7 @@ export async function storeLookups(
  */
 export async function deriveByKey(
   session: Session,
-  { sql, lookups }: { sql: string; lookups?: Readonly<Record<string, string>> },
+  { sql, lookups }: { sql: string; lookups?: Lookups },
   inputs: readonly Increment[],
   rebuild: boolean,
 ): Promise<Merge> {

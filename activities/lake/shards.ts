@@ -8,7 +8,7 @@ import { rowCount } from '../delta/stats.ts';
 import type { Session } from '../engine/session.ts';
 import { RefusalError } from '../errors.ts';
 import { type BuildResult, survey } from './build.ts';
-import { storeLookups } from './by-key.ts';
+import { storeLookups } from './lookups.ts';
 import { bind } from './catalog.ts';
 import { checkKeys, checkRows } from './checks.ts';
 import { markerOf } from './increments.ts';

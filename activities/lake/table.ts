@@ -30,6 +30,14 @@ export const KEY_HASH = 'key_hash';
 /** Stored, so it must not depend on DuckDB's version as `hash` does. */
 export const keyHashOf = (key: string): string => `(md5_number_lower(${key}) >> 1)::bigint`;
 
+/** For a query that treats each key apart, and may get many. `sql` reads `rows` as `slice`, some keys at a time. */
+export interface SlicedLookup {
+  rows: string;
+  sql: string;
+}
+
+export type Lookups = Readonly<Record<string, string | SlicedLookup>>;
+
 export type Derivation =
   /**
    * Each key's row follows from the input rows with the same `key_hash`. `lookups` are small queries, by name, that
@@ -38,7 +46,7 @@ export type Derivation =
    * `cutBy` lets workers share a rebuild. It names a time or number in the first input, best the one that the table
    * is partitioned by. Each shard gets the other inputs whole, so they must give no row for a key that the first lacks.
    */
-  | { kind: 'by-key'; inputs: readonly Table[]; lookups?: Readonly<Record<string, string>>; cutBy?: string }
+  | { kind: 'by-key'; inputs: readonly Table[]; lookups?: Lookups; cutBy?: string }
   /**
    * A dimension: each key's row follows from its newest input row, by the column `time` and then the input's
    * key. The table keeps both as `newest_time` and `newest_id`, so most changes need no look at older rows.

@@ -1,6 +1,6 @@
 import { identifier } from '../engine/sql-text.ts';
 import { sqlFile } from '../lake/sql-file.ts';
-import { KEY_HASH, type Table } from '../lake/table.ts';
+import { KEY_HASH, type Lookups, type Table } from '../lake/table.ts';
 
 const STANDING_CHANGES = sqlFile('standing-changes.sql', import.meta.url);
 
@@ -8,11 +8,14 @@ const STANDING_CHANGES = sqlFile('standing-changes.sql', import.meta.url);
  * The lookups of a silver table: `contested`, the keys with more than one change in bronze, and `resolved`, their
  * current rows. `resolve` picks those from `standing_changes`, in which `change` counts a key's changes in order.
  */
-export function resolvingLookups(bronze: Table, key: string, resolve: string): Record<string, string> {
+export function resolvingLookups(bronze: Table, key: string, resolve: string): Lookups {
   return {
     contested: `select ${KEY_HASH} from ${bronze.name} group by ${KEY_HASH} having count(*) > 1`,
-    resolved: `with changes as (select *, ${identifier(key)} as changed_key from ${bronze.name} semi join contested using (${KEY_HASH})),
-      standing_changes as (${STANDING_CHANGES})
-      select * exclude (change) from (${resolve})`,
+    resolved: {
+      rows: `from ${bronze.name} semi join contested using (${KEY_HASH})`,
+      sql: `with changes as (select *, ${identifier(key)} as changed_key from slice),
+        standing_changes as (${STANDING_CHANGES})
+        select * exclude (change) from (${resolve})`,
+    },
   };
 }
