@@ -32,7 +32,11 @@ async function openLake({ intake } = cards, shared = undefined) {
     );
     const broker = { send: async () => undefined };
     const setting = { topic: { name: topic }, intake, defaults, broker, lake, inSession };
-    await commitBatch(setting, base, batch, new Map([[0, from + values.length]]));
+    await commitBatch(setting, Promise.resolve(base), {
+      batch,
+      offsets: new Map([[0, from + values.length]]),
+      version: base.snapshot.version,
+    });
   }
   const begin = (options = {}) => inSession((session) => beginRetry(session, lake, intake, options));
   async function retry(options = {}) {

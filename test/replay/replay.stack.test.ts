@@ -189,7 +189,7 @@ test('a watched folder waits for Kafka, survives a bad file, and plays only the 
 
   writeFileSync(path('bad.csv'), csv([at(9, { trans_date_trans_time: '01/02/2024 10:00' })]));
   writeFileSync(path('good.csv'), csv([at(3), at(2)]));
-  await expect.poll(() => warnings.join(), patiently).toContain('Kafka does not answer');
+  await expect.poll(() => warnings.join(), patiently).toMatch(/Kafka at .* Trying again/);
   isUp = true;
   await expect.poll(count, patiently).toBe(2);
   appendFileSync(path('good.csv'), csv([at(1)]).replace(/.*\n/, ''));

@@ -5,6 +5,7 @@ import { inspect } from 'node:util';
 import { beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { RefusalError } from '../../activities/errors.ts';
 import { PortReservations } from '../../activities/hosts/ports.ts';
+import { ServiceProcess } from '../../activities/hosts/service-process.ts';
 import { Supervisor } from '../../activities/hosts/supervisor.ts';
 import { Broker } from '../../activities/stream/broker.ts';
 import { installedJars } from '../../infra/local/install/java.ts';
@@ -61,7 +62,9 @@ beforeAll(async () => {
     listener.name.sasl_ssl.plain.sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required user_lake="${PASSWORD}";`,
   );
   const args = ['-XX:TieredStopAtLevel=1', ...spec.args];
-  const broker = new Supervisor({ ...spec, args, name: 'kafka', log: file('kafka.log'), stopGraceMs: 0 });
+  const broker = new Supervisor(
+    ServiceProcess.supervised({ ...spec, args, name: 'kafka', log: file('kafka.log'), stopGraceMs: 0 }),
+  );
   atEnd(() => broker.stop().finally(() => ports.release()));
   await broker.start();
 });

@@ -7,6 +7,7 @@ import { cards } from '../../activities/pipelines/cards/index.ts';
 import { silverTransactions as silver } from '../../activities/pipelines/cards/silver.ts';
 import { derivedTablesOf } from '../../activities/pipelines/pipeline.ts';
 import { FORWARD_ALERTS_ID, PIPELINE_QUEUE } from '../../workflows/contracts.ts';
+import { HEAVY_QUEUE } from '../../workflows/queues.ts';
 import { startReceiver } from '../sinks/receiver.ts';
 import { DERIVED_ROWS, openCardsLake, store } from '../support/cards-lake.ts';
 import { answer } from '../support/fault-proxy.ts';
@@ -120,6 +121,15 @@ test('a load and an increment pass a training, and a waiting rebuild passes a wa
   await expect.poll(() => waiting(next), patiently).toEqual(['trainModels']);
   const rebuild = await client.startRefresh({ full: true });
   await expect.poll(() => waiting(rebuild), patiently).toEqual(['buildOrCut']);
+  const heavy = {
+    namespace: temporal.options.namespace,
+    taskQueue: { name: HEAVY_QUEUE },
+    taskQueueType: 2,
+    reportStats: true,
+  };
+  const queued = async () =>
+    Number((await temporal.workflowService.describeTaskQueue(heavy)).stats.approximateBacklogCount);
+  await expect.poll(queued, patiently).toBeGreaterThanOrEqual(2);
   refuse();
   await Promise.allSettled([training.result(), next.result()]);
   await rebuild.result();
