@@ -1,6 +1,7 @@
 -- Nearly every purchase has one change. Only the others are ranked, so most rows just stream through.
 with current_rows as (
-  select * from bronze.ulb_transactions anti join contested using (key_hash) where operation <> 'd'
+  -- Not an anti join, which DuckDB may turn round, and then hold the wide rows in memory.
+  select * from bronze.ulb_transactions where key_hash not in (from contested) and operation <> 'd'
   union all
   select * from resolved
 )
