@@ -18,7 +18,8 @@ import type { Connections } from './connections.ts';
 const ANSWER_MS = 20_000;
 const HOUR_MS = 3_600_000;
 const MOST_ANSWERS = 20;
-const MOST_RUNS = 2 ** 31 - 1;
+/** DuckDB refuses to keep a million or more for each name. */
+const MOST_RUNS = 999_999;
 
 function count(value: number, what: string): number {
   if (value >= 1 && (Number.isInteger(value) || value === Infinity)) return Math.min(value, MOST_RUNS);

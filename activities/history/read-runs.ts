@@ -56,6 +56,8 @@ export function listRecorded(
   runs: TableState,
   { name, state, since, limit, perName }: RunFilter & { limit: number; perName: number },
 ): Promise<StoredRun[]> {
+  const ofEachName =
+    perName < limit ? `qualify row_number() over (partition by name order by started_at desc) <= ${perName}` : '';
   // The steps are most of the table, so they are fetched for the chosen runs alone.
   return runsOf(
     session,
@@ -63,10 +65,10 @@ export function listRecorded(
      chosen as (
        select temporal_run_id from runs
        where name = coalesce($1::varchar, name) and state = coalesce($2::varchar, state) and started_at >= $3::timestamptz
-       qualify row_number() over (partition by name order by started_at desc) <= $4
-       order by started_at desc limit $5)
+       ${ofEachName}
+       order by started_at desc limit $4)
      select ${COLUMNS} from runs semi join chosen using (temporal_run_id) order by started_at desc`,
-    [name ?? null, state ?? null, (since ?? new Date(0)).toISOString(), perName, limit],
+    [name ?? null, state ?? null, (since ?? new Date(0)).toISOString(), limit],
   );
 }
 

@@ -40,6 +40,7 @@ test('small files are merged, and every run stays', async () => {
   expect((await lake.read(runsTable)).snapshot.files).toHaveLength(2);
   expect(await listed(lake)).toHaveLength(count);
   expect(await listed(lake, { perName: 1 })).toEqual([`run-${count - 1}`, 'run-0']);
+  expect(await listed(lake, { limit: 1, perName: Infinity })).toEqual([`run-${count - 1}`]);
   expect(await listed(lake, { since: new Date(at(count - 2)) })).toHaveLength(2);
 });
 
