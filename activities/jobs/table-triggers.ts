@@ -3,13 +3,10 @@ import type { Lake } from '../lake/lake.ts';
 import type { Versions } from '../lake/table.ts';
 import type { JobInfo } from './catalog.ts';
 
-const deltaOf = (lake: Lake, name: string): ReturnType<Lake['delta']> =>
-  lake.delta({ name, grain: '', columns: [] });
-
 async function hasOtherRows(lake: Lake, table: string, seen: number, now: number): Promise<boolean> {
   if (seen > now) return true;
   try {
-    const { added, removed } = await deltaOf(lake, table).changes(seen, now);
+    const { added, removed } = await lake.delta({ name: table }).changes(seen, now);
     return added.length + removed.length > 0;
   } catch (error) {
     if (error instanceof HistoryGoneError) return true;
@@ -29,7 +26,7 @@ export class TableTriggers {
     const { lake } = this;
     const versions: Versions = {};
     for (const table of new Set(jobs.flatMap(({ tables }) => tables)))
-      versions[table] = (await deltaOf(lake, table).snapshot()).version;
+      versions[table] = (await lake.delta({ name: table }).snapshot()).version;
 
     for (const { name, tables } of jobs) {
       const position = JSON.stringify(Object.fromEntries(tables.map((table) => [table, versions[table]])));
@@ -39,7 +36,7 @@ export class TableTriggers {
       let hasChanged = false;
       for (const table of tables) {
         // Asked after the position, or another worker's newer one would look like a table that was replaced.
-        const { version } = await deltaOf(lake, table).snapshot();
+        const { version } = await lake.delta({ name: table }).snapshot();
         // A new job starts from now.
         hasChanged ||= await hasOtherRows(lake, table, seen[table] ?? version, version);
         seen[table] = version;
