@@ -14,11 +14,15 @@ export async function findJob(
   name: string,
 ): Promise<JobInfo & { timeZone: string }> {
   await expectWorker(connections, JOB_QUEUE);
-  for (const giveUp = Date.now() + PATIENCE_MS; ; await sleep(200)) {
+  const giveUp = Date.now() + PATIENCE_MS;
+  for (;;) {
     const { jobs, problems, timeZone } = await readJobCatalog(await connections.store());
     const job = jobs.find((each) => each.name === name);
     if (job) return { ...job, timeZone };
-    if (Date.now() < giveUp) continue;
+    if (Date.now() < giveUp) {
+      await sleep(200);
+      continue;
+    }
     const known =
       jobs.length > 0
         ? `Choose from: ${jobs.map((each) => each.name).join(', ')}.`

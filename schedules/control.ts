@@ -5,6 +5,7 @@ import {
   type ScheduleHandle,
   ScheduleNotFoundError,
 } from '@temporalio/client';
+import proto from '@temporalio/proto';
 import { RefusalError } from '../activities/errors.ts';
 
 export interface ScheduleStatus {
@@ -19,8 +20,7 @@ export interface ScheduleStatus {
 
 const UNIT_SECONDS = { hour: 3600, minute: 60, second: 1 };
 
-/** SCHEDULE_OVERLAP_POLICY_BUFFER_ONE in Temporal's API. */
-const BUFFER_ONE = 2;
+const BUFFER_ONE = proto.temporal.api.enums.v1.ScheduleOverlapPolicy.SCHEDULE_OVERLAP_POLICY_BUFFER_ONE;
 
 function inWords({ spec: { intervals, calendars }, action }: ScheduleDescription): string {
   const tables = action.memo?.tables;

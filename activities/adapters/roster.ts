@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Context, getClient } from '@temporalio/activity';
+import proto from '@temporalio/proto';
 import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
 import { activity } from './activity.ts';
 import type { Workbench } from './workbench.ts';
@@ -13,8 +14,6 @@ export interface RosterActivities {
 
 /** A poll lasts a minute, so a living worker has begun one within this time. */
 const SEEN_WITHIN_MS = 75_000;
-/** TASK_QUEUE_TYPE_ACTIVITY in Temporal's API. */
-const ACTIVITY_POLLERS = 2;
 const WATCH_MS = 5_000;
 
 /** For use in an activity: the workers that poll, by identity. One that died in the last minute may be among them. */
@@ -22,7 +21,7 @@ export async function pollingWorkers(since = Date.now() - SEEN_WITHIN_MS): Promi
   const { pollers } = await getClient().workflowService.describeTaskQueue({
     namespace: Context.current().info.namespace,
     taskQueue: { name: PIPELINE_QUEUE },
-    taskQueueType: ACTIVITY_POLLERS,
+    taskQueueType: proto.temporal.api.enums.v1.TaskQueueType.TASK_QUEUE_TYPE_ACTIVITY,
   });
   return pollers
     .filter(

@@ -62,8 +62,14 @@ export async function runInSandbox(
     const answer = new Promise<SandboxResult>((resolve, reject) => {
       timer = setTimeout(kill, SECONDS_TO_START * 1000);
       child.on('message', (message: SandboxMessage) => {
-        if ('result' in message) return resolve(message.result);
-        if ('refusal' in message) return reject(new QueryError(message.refusal));
+        if ('result' in message) {
+          resolve(message.result);
+          return;
+        }
+        if ('refusal' in message) {
+          reject(new QueryError(message.refusal));
+          return;
+        }
         clearTimeout(timer);
         const tooLong = `The query was stopped at the time limit of ${seconds} s. Narrow it, or raise FRAUDLAKE_SQL_SECONDS.`;
         timer = setTimeout(() => reject(new QueryError(tooLong)), seconds * 1000);

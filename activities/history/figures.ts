@@ -26,7 +26,10 @@ function figuresOf(result: Reported): Figures {
 /** Adds to a step what one of its activities has returned, or has attached to its failure. */
 export function addFigures(step: StepRecord, result: unknown): void {
   if (typeof result !== 'object' || result === null) return;
-  if (Array.isArray(result)) return result.forEach((each) => addFigures(step, each));
+  if (Array.isArray(result)) {
+    for (const each of result) addFigures(step, each);
+    return;
+  }
   const { rowsIn, rowsOut, versions, checks } = figuresOf(result);
   if (rowsIn !== undefined) step.rowsIn = (step.rowsIn ?? 0) + rowsIn;
   if (rowsOut !== undefined) step.rowsOut = (step.rowsOut ?? 0) + rowsOut;

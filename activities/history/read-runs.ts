@@ -57,7 +57,9 @@ export function listRecorded(
   { name, state, since, limit, perName }: RunFilter & { limit: number; perName: number },
 ): Promise<StoredRun[]> {
   const ofEachName =
-    perName < limit ? `qualify row_number() over (partition by name order by started_at desc) <= ${perName}` : '';
+    perName < limit
+      ? `qualify row_number() over (partition by name order by started_at desc) <= ${perName}`
+      : '';
   // The steps are most of the table, so they are fetched for the chosen runs alone.
   return runsOf(
     session,

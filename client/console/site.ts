@@ -32,24 +32,25 @@ async function readSite(): Promise<Site> {
 /** Serves the built pages from memory, so no request names a path on disk. They hold no data. */
 export function serveSite(token: string | undefined): Hono {
   let site: Site | undefined;
-  return new Hono()
-    .on('GET', [...PAGE_PATHS], async (context) => {
-      site ??= await readSite();
-      const nonce = randomBytes(16).toString('base64');
-      // A browser shows the page under either status. The page asks for the token, and sends it from then on.
-      return context.html(site.page.replace('STYLE_NONCE', nonce), hasToken(context.req, token) ? 200 : 401, {
-        'content-security-policy': policyWith(nonce),
-      });
-    })
-    .get('/assets/:name', async (context) => {
-      site ??= await readSite();
-      const name = context.req.param('name');
-      const content = site.assets.get(name);
-      if (!content) return context.notFound();
-      return context.body(content, 200, {
-        'content-type': getMimeType(name) ?? 'application/octet-stream',
-        // Each name has a hash of its content.
-        'cache-control': 'max-age=31536000, immutable',
-      });
+  const app = new Hono();
+  app.on('GET', [...PAGE_PATHS], async (context) => {
+    site ??= await readSite();
+    const nonce = randomBytes(16).toString('base64');
+    // A browser shows the page under either status. The page asks for the token, and sends it from then on.
+    return context.html(site.page.replace('STYLE_NONCE', nonce), hasToken(context.req, token) ? 200 : 401, {
+      'content-security-policy': policyWith(nonce),
     });
+  });
+  app.get('/assets/:name', async (context) => {
+    site ??= await readSite();
+    const name = context.req.param('name');
+    const content = site.assets.get(name);
+    if (!content) return context.notFound();
+    return context.body(content, 200, {
+      'content-type': getMimeType(name) ?? 'application/octet-stream',
+      // Each name has a hash of its content.
+      'cache-control': 'max-age=31536000, immutable',
+    });
+  });
+  return app;
 }

@@ -18,11 +18,9 @@ export const logs: CommandDefinition = (program, context) =>
     .action((id: string, { step, follow, json }: ReportFlags & { step?: string; follow?: boolean }) =>
       context.withClient(async ({ runs }) => {
         const { terminal } = context;
-        if (!follow)
-          return terminal.result(await runs.logs(id, { step }), json, (lines) =>
-            lines.map(asText).join('\n'),
-          );
-        for await (const line of runs.followLogs(id, { step }))
-          terminal.print(json ? JSON.stringify(line) : asText(line));
+        if (follow)
+          for await (const line of runs.followLogs(id, { step }))
+            terminal.print(json ? JSON.stringify(line) : asText(line));
+        else terminal.result(await runs.logs(id, { step }), json, (lines) => lines.map(asText).join('\n'));
       }),
     );

@@ -9,7 +9,7 @@ import { queryClient } from './api.ts';
 import { App } from './shell/app.tsx';
 import { theme, themeVariables } from './shell/theme.ts';
 
-const { nonce = '' } = document.querySelector<HTMLMetaElement>('meta[name=style-nonce]')!;
+const { nonce } = document.querySelector<HTMLMetaElement>('meta[name=style-nonce]')!;
 // Where the library that locks scrolling behind a dialog looks for it.
 Object.assign(globalThis, { __webpack_nonce__: nonce });
 

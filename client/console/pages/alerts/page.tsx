@@ -39,7 +39,10 @@ function AlertList({ alerts }: { alerts: CardAlert[] }): ReactNode {
             label: `${name} (${under(name).length})`,
           }))}
           value={filter}
-          onChange={(name) => (setHeld(undefined), setFilter(name))}
+          onChange={(name) => {
+            setHeld(undefined);
+            setFilter(name);
+          }}
         />
         {waiting > 0 && (
           <Button variant="light" onClick={() => setHeld(undefined)}>
@@ -54,7 +57,10 @@ function AlertList({ alerts }: { alerts: CardAlert[] }): ReactNode {
           placeholder="Merchant, place, card or id"
           leftSection={<Search size={13} />}
           value={sought}
-          onChange={(event) => (setHeld(undefined), setSought(event.target.value))}
+          onChange={(event) => {
+            setHeld(undefined);
+            setSought(event.target.value);
+          }}
         />
       </Group>
       {shown.length > 0 ? (

@@ -29,7 +29,9 @@ export function DateFilter({ range, dates, onChange }: Props): ReactNode {
       max="9999-12-31"
       value={dates[end] ?? range[end]}
       // A day that is half typed is empty.
-      onChange={({ target: { value } }) => void (value && onChange({ ...dates, [end]: value }))}
+      onChange={({ target: { value } }) => {
+        if (value) onChange({ ...dates, [end]: value });
+      }}
     />
   );
   return (

@@ -19,7 +19,14 @@ export function ConfirmButton({ question, consequence, onConfirm, ...button }: P
           <Button variant="default" onClick={close}>
             Not now
           </Button>
-          <Button onClick={() => (close(), onConfirm())}>{button.children}</Button>
+          <Button
+            onClick={() => {
+              close();
+              onConfirm();
+            }}
+          >
+            {button.children}
+          </Button>
         </Group>
       </Modal>
     </>

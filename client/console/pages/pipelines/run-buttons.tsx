@@ -10,7 +10,9 @@ export function ScheduleButtons(props: { schedule: ScheduleStatus; withTrigger?:
   const { id, paused } = props.schedule;
   const { mutate, isPending } = useAction('controlSchedule', (_, { action }) => `${DID[action]} ${id}.`);
   // Not `disabled`, which would take the keyboard's focus away.
-  const act = (action: keyof typeof DID): void => void (isPending || mutate({ id, action }));
+  const act = (action: keyof typeof DID): void => {
+    if (!isPending) mutate({ id, action });
+  };
   return (
     <Group gap="xs" justify="end" wrap="nowrap" aria-busy={isPending}>
       <Button
@@ -42,7 +44,13 @@ export function StartJobButton({ name }: { name: string }): ReactNode {
           </Button>
         </Popover.Target>
         <Popover.Dropdown>
-          <form onSubmit={(event) => (event.preventDefault(), setOpen(false), mutate({ name, date }))}>
+          <form
+            onSubmit={(event) => {
+              event.preventDefault();
+              setOpen(false);
+              mutate({ name, date });
+            }}
+          >
             <Group gap="xs" align="end">
               <TextInput
                 type="date"

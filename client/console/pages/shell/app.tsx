@@ -67,7 +67,10 @@ function Buttons(): ReactNode {
           variant="default"
           aria-label="Sign out"
           title="Sign out"
-          onClick={() => (forgetToken(), location.reload())}
+          onClick={() => {
+            forgetToken();
+            location.reload();
+          }}
         >
           <LogOut size={16} />
         </ActionIcon>

@@ -23,7 +23,12 @@ export function SignIn(): ReactNode {
   return (
     <Center component="main" mih="100vh" p="md">
       <Paper withBorder p="xl" w={400}>
-        <form onSubmit={(event) => (event.preventDefault(), mutate())}>
+        <form
+          onSubmit={(event) => {
+            event.preventDefault();
+            mutate();
+          }}
+        >
           <Stack>
             <img src={logo} alt="" width={40} />
             <Title order={1} size="h3">

@@ -45,7 +45,9 @@ export function SqlPage(): ReactNode {
   });
   const csv = useMutation({ mutationFn: download, onError: (error) => announce(error.message, 'failure') });
   const isBlank = query.trim() === '';
-  const run = (): void => void (isBlank || result.mutate(query));
+  const run = (): void => {
+    if (!isBlank) result.mutate(query);
+  };
   const preview = (table: string): void => {
     const text = `select * from ${table} limit 100`;
     setQuery(text);
@@ -73,7 +75,10 @@ export function SqlPage(): ReactNode {
                 <Button
                   color="red"
                   leftSection={<Square size={13} />}
-                  onClick={() => (abort(), result.reset())}
+                  onClick={() => {
+                    abort();
+                    result.reset();
+                  }}
                 >
                   Stop
                 </Button>
