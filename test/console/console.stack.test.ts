@@ -257,7 +257,7 @@ test('Models compares versions, costs thresholds, shows drift, shadows, promotes
 test("SQL runs, explains a refusal and downloads, and users' text stays text", async (context) => {
   const page = await openConsole(context, `${url}/sql`);
   const enter = async (query) => {
-    await page.getByLabel('Query').fill(query);
+    await page.getByLabel('Query', { exact: true }).fill(query);
     await page.keyboard.press('Control+Enter');
   };
   await button(page, 'gold.dim_merchant').click();

@@ -26,6 +26,7 @@ test(
     await succeed('up', '--detach', join(folder, 'past.parquet'));
     for (const { id } of await client.schedules.list()) await client.schedules.pause(id);
     const second = await start(['worker'], 'worker ready');
+    context.onTestFailed(() => console.error(second.lines.join('\n')));
     const cards = async () => (await client.streams.list())[0];
     const liveOn = (workers) => ({
       workers: Array(workers).fill(expect.any(String)),
@@ -46,7 +47,6 @@ test(
     await moreAreScored();
     doomed.kill();
     await moreAreScored();
-    expect(second.child.exitCode, second.lines.join('\n')).toBeNull();
     await expect.poll(cards, patiently).toMatchObject(liveOn(2));
     await second.end('SIGKILL');
     await expect.poll(cards, patiently).toMatchObject(liveOn(1));

@@ -47,6 +47,11 @@ export function openHome(variables = {}, { folder = scratchFolder(), launcher = 
     const end = (signal = 'SIGKILL') => (child.kill(signal), ended);
     atEnd(() => end('SIGTERM'));
     const lines = [];
+    // Otherwise a crash shows only as some later wait that runs out.
+    ended.then(([code, signal]) => {
+      if (child.killed || code === 0) return;
+      console.error(`fraudlake ${args[0]} ended with ${code ?? signal}:\n${lines.slice(-20).join('\n')}`);
+    });
     await new Promise((ready, failed) => {
       createInterface(child.stderr).on('line', (line) => lines.push(line) && line.includes(sign) && ready());
       ended.then(() => failed(new Error(lines.join('\n'))));

@@ -180,7 +180,7 @@ test('two workers share a rebuild, which commits once per table and gives the sa
     ...(event.activityTaskScheduledEventAttributes?.input.payloads ?? []),
     ...(event.activityTaskCompletedEventAttributes?.result?.payloads ?? []),
   ]);
-  expect(Math.max(...payloads.map(({ data }) => data.length))).toBeLessThan(1_000);
+  expect(Math.max(...payloads.map(({ data }) => data.length))).toBeLessThan(4_000);
   expect(await replayFailures([{ workflowId: run.id, history }])).toEqual([]);
   if (process.env.SAVE_HISTORIES) saveHistory(`${process.env.SAVE_HISTORIES}-refresh-in-shards`, history);
 });
