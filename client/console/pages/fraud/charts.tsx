@@ -3,6 +3,7 @@ import { Group, Progress, Table, Text } from '@mantine/core';
 import type { ReactNode } from 'react';
 import type { ChartRow } from '../../../dashboards.ts';
 import { money, percent, short, whole } from '../format.ts';
+import { everyDay, everyHour } from './gaps.ts';
 
 export const MEASURES = {
   frauds: { label: 'Frauds', format: whole, tick: short, color: 'red.5' },
@@ -27,7 +28,7 @@ export function Trend({ rows, measure }: ChartProps): ReactNode {
   return (
     <CompositeChart
       h={240}
-      data={rows}
+      data={everyDay(rows)}
       dataKey="label"
       series={[
         { name: measure, label, color, type: 'bar' },
@@ -74,6 +75,7 @@ function common({ rows, measure }: ChartProps): Parameters<typeof BarChart>[0] {
 export const Columns = (props: ChartProps): ReactNode => (
   <BarChart
     h={220}
+    barChartProps={{ margin: { top: 8 } }}
     {...common(props)}
     yAxisProps={{
       tickFormatter: MEASURES[props.measure].tick,
@@ -82,6 +84,8 @@ export const Columns = (props: ChartProps): ReactNode => (
     }}
   />
 );
+
+export const Hours = (props: ChartProps): ReactNode => <Columns {...props} rows={everyHour(props.rows)} />;
 
 export function Ranking({ rows, measure }: ChartProps): ReactNode {
   const highest = rows.toSorted((a, b) => (b[measure] ?? 0) - (a[measure] ?? 0)).slice(0, MOST_RANKED);

@@ -7,14 +7,23 @@ import { useAnswer } from '../api.ts';
 import { money, percent, whole } from '../format.ts';
 import { Figure, Page, Panel } from '../parts/layout.tsx';
 import { Empty, Loaded } from '../parts/states.tsx';
-import { type ChartProps, Columns, type Measure, MEASURES, Merchants, Ranking, Trend } from './charts.tsx';
+import {
+  type ChartProps,
+  Columns,
+  Hours,
+  type Measure,
+  MEASURES,
+  Merchants,
+  Ranking,
+  Trend,
+} from './charts.tsx';
 import { DateFilter } from './date-filter.tsx';
 
 const EVERY_MS = 60_000;
 
 const CHARTS: Record<Chart, { title: string; note: string; Drawing: ComponentType<ChartProps> }> = {
   trend: { title: 'Trend', note: 'by day', Drawing: Trend },
-  hour: { title: 'Hour', note: 'by hour of the day', Drawing: Columns },
+  hour: { title: 'Hour', note: 'by hour of the day', Drawing: Hours },
   amount: { title: 'Amount', note: 'by size of the purchase', Drawing: Columns },
   category: { title: 'Category', note: 'by category, highest first', Drawing: Ranking },
   state: { title: 'State', note: "by the cardholder's state, highest first", Drawing: Ranking },

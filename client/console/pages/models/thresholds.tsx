@@ -25,6 +25,7 @@ function Explorer({ curve, threshold }: Evaluation): ReactNode {
       </SimpleGrid>
       <LineChart
         h={230}
+        lineChartProps={{ margin: { top: 8, bottom: 0, left: 10 } }}
         data={curve.map(({ alertsPerDay }, index) => ({ index, alertsPerDay: alertsPerDay || null }))}
         dataKey="index"
         series={[{ name: 'alertsPerDay', label: 'Alerts a day', color: 'indigo.5' }]}

@@ -78,8 +78,9 @@ function Overview({ runs, known }: { runs: RunRecord[]; known: string[] }): Reac
   const names = [...new Set([...runs.map((run) => run.name), ...known])].sort(
     (a, b) => rank(a) - rank(b) || a.localeCompare(b),
   );
+  const busy = runs.find(({ state, summary }) => state === 'done' && !summary?.startsWith('nothing new'));
   // Fixed at first sight, so that a new run does not take the grid away from its reader.
-  const [first] = useState(() => names.find((name) => rank(name) === 0) ?? runs[0]?.name);
+  const [first] = useState(() => names.find((name) => rank(name) === 0) ?? busy?.name);
   const chosen = choices.name ?? first ?? names[0];
   if (chosen === undefined)
     return (
