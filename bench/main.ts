@@ -12,6 +12,7 @@ import { measureCommitToAlert, measureIdle, measureLatency } from './live.ts';
 import { measureBatches, peakMegabytes, withStack } from './ours.ts';
 import { detection, installPeers, medallion, SCRIPTS, TWO_YEARS } from './peers.ts';
 import { measureRebuild } from './rebuild.ts';
+import { measureBacklog, measureSignalDelay } from './rules.ts';
 import { measureStartUp } from './start-up.ts';
 import { type Figures, printTargets } from './targets.ts';
 
@@ -51,7 +52,21 @@ const hosts: Part = async (folder, inputs) => {
   };
 };
 
-const PARTS = new Map(Object.entries<Part>({ lake, hosts, jobs: measureJob }));
+const rules: Part = async (folder, inputs) => {
+  await installPeers();
+  const figures = await withStack(folder, async (client) => ({
+    ordersBacklog: await measureBacklog(client, 'orders'),
+    signalDelay: await measureSignalDelay(client),
+    activityBacklog: await measureBacklog(client, 'activity'),
+    rulesMegabytes: await peakMegabytes(client),
+  }));
+  const [, sparkBesideRules] = await withStack(folder, (client) =>
+    measureIngest(client, inputs.whole, folder),
+  );
+  return { ...figures, sparkBesideRules };
+};
+
+const PARTS = new Map(Object.entries<Part>({ lake, hosts, rules, jobs: measureJob }));
 
 if (!existsSync(SCRIPTS) || !existsSync(TWO_YEARS)) {
   console.log(`Skipped: the benchmark needs ${SCRIPTS} and ${TWO_YEARS}.`);
@@ -59,7 +74,7 @@ if (!existsSync(SCRIPTS) || !existsSync(TWO_YEARS)) {
 }
 // The benchmark fills a lake and promotes models, so it must not find the user's own.
 for (const name of Object.keys(process.env)) {
-  if (/^(AWS_|TEMPORAL_|MLFLOW_|KAFKA_|FRAUDLAKE_(LAKE|CARD_SECRET))/.test(name))
+  if (/^(AWS_|TEMPORAL_|MLFLOW_|KAFKA_|SCHEMA_REGISTRY_|FRAUDLAKE_(LAKE|SINKS|CARD_SECRET))/.test(name))
     Reflect.deleteProperty(process.env, name);
 }
 if (existsSync('fraudlake.yaml'))

@@ -12,6 +12,8 @@ const COMPARISONS: Comparison[] = [
   ['retrain', 'retrain', 'detection.py', 'detection', 1],
   ['1M Debezium messages to bronze', 'ingest', 'spark_ingest.py', 'sparkIngest', 0.333],
   ['the same, scored too', 'scoredIngest', 'spark_ingest.py', 'sparkIngest', 0.667],
+  ['1M events of orders to signals', 'ordersBacklog', 'spark_ingest.py', 'sparkBesideRules', 1],
+  ['1M events of activity to anomalies', 'activityBacklog', 'spark_ingest.py', 'sparkBesideRules', 1],
   ['a rebuild on two one-thread workers', 'rebuildOnTwo', 'on one', 'rebuildOnOne', 0.625],
   ['a job of 40 empty steps', 'job', 'airflow_chain.py', 'airflow', 0.0333],
 ];
@@ -19,6 +21,8 @@ const COMPARISONS: Comparison[] = [
 const LIMITS: [figure: string, name: string, limit: number][] = [
   ['message to prediction at 1,000 a second, 99th percentile (ms)', 'latency', 100],
   ['Postgres commit to alert, slowest (ms)', 'commitToAlert', 1_000],
+  ['last event to signal at 2,000 a second, 99th percentile (s)', 'signalDelay', 5],
+  ["the worker's peak memory with orders and activity (MB)", 'rulesMegabytes', 1_500],
   ['an idle worker (% of a core)', 'idleShare', 5],
   ["the worker's peak memory (MB)", 'workerMegabytes', 1_500],
   ['the slowest dashboard query (ms)', 'dashboard', 500],

@@ -1,5 +1,5 @@
 import type { Decision } from '../activities/models/live.ts';
-import { pipelineNamed } from '../activities/pipelines/index.ts';
+import { modelPipelineNamed } from '../activities/pipelines/index.ts';
 import { Broker, type Watermarks } from '../activities/stream/broker.ts';
 import { endsOf, hasReached } from '../activities/stream/offsets.ts';
 import { topicsOf } from '../infra/topics.ts';
@@ -74,7 +74,7 @@ export async function readAlerts(
   connections: Connections,
   { pipeline: name, from = 'topic', last = 100 }: AlertOptions,
 ): Promise<Alert[]> {
-  const pipeline = pipelineNamed(name);
+  const pipeline = modelPipelineNamed(name);
   if (from === 'gold') {
     const stored = await connections.once(
       `stored alerts of ${pipeline.name}`,

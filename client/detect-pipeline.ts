@@ -7,8 +7,8 @@ import type { FileFormat } from '../activities/files/format.ts';
 import { likeness, mapColumns, splitHeader } from '../activities/files/header.ts';
 import { BLOCK_BYTES, kindOfFile } from '../activities/files/open-file.ts';
 import { describeParquet } from '../activities/files/parquet-file.ts';
-import { PIPELINES, pipelineNamed } from '../activities/pipelines/index.ts';
-import type { Pipeline } from '../activities/pipelines/pipeline.ts';
+import { MODEL_PIPELINES, modelPipelineNamed } from '../activities/pipelines/index.ts';
+import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
 import type { Connections } from './connections.ts';
 import { bytesOf, type InputFile } from './input-files.ts';
@@ -49,11 +49,11 @@ async function headerOf(
 }
 
 /** Throws, naming the missing columns, if the file fits no pipeline. */
-async function pipelineOfFile(connections: Connections, file: InputFile): Promise<Pipeline> {
+async function pipelineOfFile(connections: Connections, file: InputFile): Promise<ModelPipeline> {
   const namesFor = await headerOf(connections, file);
-  const fit = ({ intake: { format } }: Pipeline): number => likeness(namesFor(format), format);
-  const nearest = PIPELINES.reduce((best, other) => (fit(other) > fit(best) ? other : best));
-  const pipeline = fit(nearest) > MEANT_FOR ? nearest : pipelineNamed();
+  const fit = ({ intake: { format } }: ModelPipeline): number => likeness(namesFor(format), format);
+  const nearest = MODEL_PIPELINES.reduce((best, other) => (fit(other) > fit(best) ? other : best));
+  const pipeline = fit(nearest) > MEANT_FOR ? nearest : modelPipelineNamed();
   mapColumns(file.name, namesFor(pipeline.intake.format), pipeline.intake.format);
   return pipeline;
 }
@@ -63,13 +63,13 @@ export async function pipelineFor(
   connections: Connections,
   files: readonly InputFile[],
   asked?: string,
-): Promise<Pipeline> {
-  if (asked !== undefined) return pipelineNamed(asked);
+): Promise<ModelPipeline> {
+  if (asked !== undefined) return modelPipelineNamed(asked);
   const [first, ...others] = await pLimit(4).map(files, async (file) => ({
     name: file.name,
     pipeline: await pipelineOfFile(connections, file),
   }));
-  if (!first) return pipelineNamed();
+  if (!first) return modelPipelineNamed();
   const odd = others.find(({ pipeline }) => pipeline !== first.pipeline);
   if (!odd) return first.pipeline;
   const [one, another] = [first, odd].map(

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 import { exportCsv, exportJson, exportParquet } from '../activities/engine/export.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { GENERATED_BY_DEFAULT, generatePurchases } from '../activities/pipelines/cards/generate.ts';
-import { pipelineNamed } from '../activities/pipelines/index.ts';
+import { modelPipelineNamed, pipelineNamed } from '../activities/pipelines/index.ts';
 import { endpointVariables } from '../infra/endpoints.ts';
 import type { Settings } from '../infra/settings.ts';
 import type {
@@ -34,6 +34,8 @@ import type { Run } from './run.ts';
 import { Schedules } from './schedules.ts';
 import { score, type ScoreOptions, type ScoreReport } from './score.ts';
 import { Scoring } from './scoring.ts';
+import { recentSignals, type Signal } from './signals.ts';
+import { simulate, type SimulateOptions } from './simulate.ts';
 import { type Preview, previewOf, type Row, rowsOfRelation, withQuery } from './sql.ts';
 import { Stack } from './stack.ts';
 import { startRun } from './start-run.ts';
@@ -133,7 +135,7 @@ export class Fraudlake {
   }
 
   async startRetrain(options: PipelineOptions = {}): Promise<Run<RetrainResult>> {
-    const input: RetrainInput = { pipeline: pipelineNamed(options.pipeline).name };
+    const input: RetrainInput = { pipeline: modelPipelineNamed(options.pipeline).name };
     await Promise.all([this.connections.temporal(), this.connections.store(), this.connections.mlflow()]);
     return startRun(this.connections, {
       kind: 'retrain',
@@ -184,6 +186,16 @@ export class Fraudlake {
   ): Promise<void> {
     const engine = await this.connections.engine();
     await engine.session((session) => generatePurchases(session, path, { rows, seed }));
+  }
+
+  /** A user's signals from the orders pipeline that were decided in the last 24 hours, newest first. */
+  userAlerts(userId: string): Promise<Signal[]> {
+    return recentSignals(this.connections, userId);
+  }
+
+  /** Plays simulated events of orders or activity into their topics. */
+  simulate(options: SimulateOptions): Promise<void> {
+    return simulate(this.connections, options);
   }
 
   /** The live scorer's newest alerts, oldest first. */

@@ -31,6 +31,9 @@ export { type Progress, type Run, RunFailedError, type Watcher } from './run.ts'
 export type { Schedules } from './schedules.ts';
 export type { ScoreOptions, ScoreReport } from './score.ts';
 export type { Scoring, ServingModel } from './scoring.ts';
+export type { Signal } from './signals.ts';
+export type { SimulateOptions } from './simulate.ts';
+export type { SinkReport } from './sinks.ts';
 export type { Preview, Row } from './sql.ts';
 export type { Stack } from './stack.ts';
 export type { StackEntryStatus, StackStatus } from './stack-status.ts';

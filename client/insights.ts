@@ -4,7 +4,7 @@ import type { CostedPoint } from '../activities/ml/profile.ts';
 import { CHAMPION, type Registry, SHADOW } from '../activities/mlflow/registry.ts';
 import { compareShadow, type ShadowComparison } from '../activities/models/compare-shadow.ts';
 import { type Drift, measureDrift } from '../activities/models/drift.ts';
-import { pipelineNamed } from '../activities/pipelines/index.ts';
+import { modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { Connections } from './connections.ts';
 
 export type { Drift, ShadowComparison };
@@ -29,7 +29,7 @@ export class Insights {
   constructor(private readonly connections: Connections) {}
 
   async evaluation(version: number, { pipeline }: Of = {}): Promise<Evaluation> {
-    const { modelName } = pipelineNamed(pipeline).detector;
+    const { modelName } = modelPipelineNamed(pipeline).detector;
     const registry = await this.registry();
     const { card, profile } = await registry.papers(await registry.get(modelName, version));
     return { version, threshold: card.threshold, curve: profile?.curve ?? [] };
@@ -37,7 +37,7 @@ export class Insights {
 
   /** Of the newest purchases after a version's training rows. With none, `drifts` is empty. */
   async drift(version: number, { pipeline }: Of = {}): Promise<{ rows: number; drifts: Drift[] }> {
-    const { detector, prepare } = pipelineNamed(pipeline);
+    const { detector, prepare } = modelPipelineNamed(pipeline);
     const [registry, lake] = await Promise.all([this.registry(), this.connections.lake()]);
     const found = await registry.get(detector.modelName, version);
     const { profile } = await registry.papers(found);
@@ -55,7 +55,7 @@ export class Insights {
 
   /** Has a version score live traffic beside the champion, with no effect on alerts. Undefined ends that. */
   async setShadow(version: number | undefined, { pipeline }: Of = {}): Promise<void> {
-    const { detector } = pipelineNamed(pipeline);
+    const { detector } = modelPipelineNamed(pipeline);
     const registry = await this.registry();
     if (version === undefined) return registry.removeAlias(detector.modelName, SHADOW);
     const found = await registry.get(detector.modelName, version);
@@ -71,7 +71,7 @@ export class Insights {
 
   /** Undefined while no version is the shadow. */
   async shadow({ pipeline }: Of = {}): Promise<ShadowComparison | undefined> {
-    const { detector } = pipelineNamed(pipeline);
+    const { detector } = modelPipelineNamed(pipeline);
     const found = await (await this.registry()).byAlias(detector.modelName, SHADOW);
     if (!found) return undefined;
     const lake = await this.connections.lake();

@@ -2,11 +2,12 @@ import { readRunningStack } from '../infra/local/home.ts';
 import type { Connections } from './connections.ts';
 import { exposition, RECENT_RUNS, type Sample } from './monitoring/catalogue.ts';
 import { withDeadline } from './monitoring/deadline.ts';
-import { quarantineSamples, scoringSamples, tableSamples } from './monitoring/lake-samples.ts';
+import { quarantineSamples, scoringSamples, sinkSamples, tableSamples } from './monitoring/lake-samples.ts';
 import { PROBES } from './monitoring/probes.ts';
 import { runSamples } from './monitoring/run-samples.ts';
 import { streamSamples } from './monitoring/stream-samples.ts';
 import { Runs } from './runs.ts';
+import { readSinks } from './sinks.ts';
 import { Streams } from './streams.ts';
 import { Tables } from './tables.ts';
 
@@ -23,6 +24,7 @@ function collectorsOf(connections: Connections): Collector[] {
     streams: async () => streamSamples(await streams.list()),
     tables: async () => tableSamples(await tables.graph(), Date.now()),
     quarantine: async () => quarantineSamples(await connections.lake()),
+    sinks: async () => sinkSamples(await readSinks(connections), Date.now()),
     scoring: async () => scoringSamples(await connections.lake(), Date.now()),
   };
   return Object.entries(collectors).map(([name, collect]) =>

@@ -6,8 +6,8 @@ import { readModel } from '../activities/mlflow/model-folder.ts';
 import { CHAMPION, type ModelVersion, type Registry } from '../activities/mlflow/registry.ts';
 import { exportModel, importModel } from '../activities/mlflow/transfer.ts';
 import { RefusalError } from '../activities/errors.ts';
-import { pipelineNamed } from '../activities/pipelines/index.ts';
-import type { Pipeline } from '../activities/pipelines/pipeline.ts';
+import { modelPipelineNamed } from '../activities/pipelines/index.ts';
+import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import type { Connections } from './connections.ts';
 
 export interface ModelInfo {
@@ -25,10 +25,10 @@ interface Of {
   pipeline?: string;
 }
 
-const nameOf = ({ pipeline }: Of): string => pipelineNamed(pipeline).detector.modelName;
+const nameOf = ({ pipeline }: Of): string => modelPipelineNamed(pipeline).detector.modelName;
 
 /** As the champion, another pipeline's model would fail every refresh. A folder with no model is the import's to explain. */
-async function expectOwnFeatures(folder: string, { name, detector }: Pipeline): Promise<void> {
+async function expectOwnFeatures(folder: string, { name, detector }: ModelPipeline): Promise<void> {
   const read = (file: string): Promise<string> => readFile(join(folder, file), 'utf8');
   const model = await readModel({ address: folder, read }).catch(() => undefined);
   const known = detector.recipes.flatMap(({ features }) => features);
@@ -86,7 +86,7 @@ export class Models {
   /** Registers an exported model. It becomes the champion only where there is none. */
   async import(folder: string, options: Of = {}): Promise<ModelInfo> {
     const { mlflow, tools } = await this.connections.mlflow();
-    const pipeline = pipelineNamed(options.pipeline);
+    const pipeline = modelPipelineNamed(options.pipeline);
     await expectOwnFeatures(folder, pipeline);
     const { experiment, modelName: name } = pipeline.detector;
     const imported = await importModel(mlflow, {

@@ -1,5 +1,6 @@
-import { literal } from '../activities/engine/sql-text.ts';
+import { literalList } from '../activities/engine/sql-text.ts';
 import { pipelineNamed } from '../activities/pipelines/index.ts';
+import { intakesOf } from '../activities/pipelines/pipeline.ts';
 import type { RetryQuarantineInput, RetryQuarantineResult } from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
 import type { Run } from './run.ts';
@@ -23,8 +24,9 @@ export class Quarantine {
 
   /** By source and reason, newest first. The rows' text may hold card numbers, so only `sql` shows it. */
   async list({ pipeline }: { pipeline?: string } = {}): Promise<QuarantinedRows[]> {
+    const targets = intakesOf(pipelineNamed(pipeline)).map(({ table }) => table.name);
     const query = `select source, reason, count(*) as rows, min(position) as "firstPosition", max(ingestion_time) as "lastSeen"
-      from bronze.quarantine where target = ${literal(pipelineNamed(pipeline).intake.table.name)}
+      from bronze.quarantine where target in ${literalList(targets)}
       group by all order by "lastSeen" desc, source, reason`;
     return (await withQuery(this.connections, query, rowsOfRelation)) as unknown as QuarantinedRows[];
   }

@@ -1,4 +1,5 @@
 import { PIPELINES } from '../activities/pipelines/index.ts';
+import { hasModel } from '../activities/pipelines/pipeline.ts';
 import type { Settings } from '../infra/settings.ts';
 import {
   listJobSchedules,
@@ -14,7 +15,7 @@ import type { Connections } from './connections.ts';
 export function wantedSchedules(settings: Settings): ScheduleDefinition[] {
   return scheduleDefinitions(
     settings,
-    PIPELINES.map(({ name }) => name),
+    PIPELINES.map((each) => ({ name: each.name, hasModel: hasModel(each) })),
   );
 }
 

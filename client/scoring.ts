@@ -1,6 +1,6 @@
 import { OnRequest, type ScoredPurchase } from '../activities/live/on-request.ts';
 import type { ModelCard } from '../activities/mlflow/model-card.ts';
-import { pipelineNamed } from '../activities/pipelines/index.ts';
+import { modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { Connections } from './connections.ts';
 
 export interface ServingModel extends Pick<
@@ -29,7 +29,7 @@ export class Scoring {
     const { version, card } = await (await this.scorer(options)).model();
     const { algorithm, features, threshold, trainedThrough } = card;
     return {
-      name: pipelineNamed(options.pipeline).detector.modelName,
+      name: modelPipelineNamed(options.pipeline).detector.modelName,
       version,
       algorithm,
       threshold,
@@ -39,7 +39,7 @@ export class Scoring {
   }
 
   private scorer({ pipeline }: Of): Promise<OnRequest> {
-    const { name, intake, detector, prepare } = pipelineNamed(pipeline);
+    const { name, intake, detector, prepare } = modelPipelineNamed(pipeline);
     const { connections } = this;
     const open = async (): Promise<OnRequest> => {
       const [lake, { tools }] = await Promise.all([connections.lake(), connections.mlflow()]);

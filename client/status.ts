@@ -1,10 +1,11 @@
 import { FraudlakeError, messageOf } from '../activities/errors.ts';
-import { PIPELINES } from '../activities/pipelines/index.ts';
+import { MODEL_PIPELINES } from '../activities/pipelines/index.ts';
 import { readRunningStack } from '../infra/local/home.ts';
 import type { ScheduleStatus } from '../schedules/control.ts';
 import type { Connections } from './connections.ts';
 import { type ModelInfo, Models } from './models.ts';
 import { Schedules } from './schedules.ts';
+import { readSinks, type SinkReport } from './sinks.ts';
 import { countWorkers } from './start-run.ts';
 import { type StreamReport, Streams } from './streams.ts';
 import { Tables } from './tables.ts';
@@ -33,6 +34,7 @@ export interface Status {
   schedules: ScheduleStatus[];
   streams: StreamReport[];
   tables: TableReport[];
+  sinks: SinkReport[];
   champions: ModelInfo[];
 }
 
@@ -43,7 +45,7 @@ async function tables(connections: Connections): Promise<TableReport[]> {
 
 async function champions(connections: Connections): Promise<ModelInfo[]> {
   const models = new Models(connections);
-  return (await Promise.all(PIPELINES.map(({ name }) => models.champion({ pipeline: name })))).flatMap(
+  return (await Promise.all(MODEL_PIPELINES.map(({ name }) => models.champion({ pipeline: name })))).flatMap(
     (each) => each ?? [],
   );
 }
@@ -91,6 +93,7 @@ export async function readStatus(connections: Connections): Promise<Status> {
     schedules: answers[0][1],
     streams: answers[3][1],
     tables: answers[1][1],
+    sinks: answers[1][0].up ? await readSinks(connections) : [],
     champions: answers[2][1],
   };
 }

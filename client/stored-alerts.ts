@@ -7,7 +7,7 @@ import { reasonsFor } from '../activities/live/decide.ts';
 import { Trees } from '../activities/ml/trees.ts';
 import type { Decision } from '../activities/models/live.ts';
 import { rowsDuring } from '../activities/models/source-rows.ts';
-import type { Pipeline } from '../activities/pipelines/pipeline.ts';
+import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import type { Alert } from './alerts.ts';
 import type { Connections } from './connections.ts';
 
@@ -19,7 +19,7 @@ export class StoredAlerts {
 
   constructor(
     private readonly connections: Connections,
-    private readonly pipeline: Pipeline,
+    private readonly pipeline: ModelPipeline,
   ) {}
 
   /** Oldest first. */

@@ -50,6 +50,22 @@ function readSecret(variable: string, path: string): string {
   return secret;
 }
 
+/** By the sink's name. Only workers need them. */
+export function sinkPasswords({ sinks, environment }: Settings): Map<string, string> {
+  const passwords = new Map<string, string>();
+  for (const { name, password_env: variable } of sinks) {
+    if (variable === undefined) continue;
+    const path = environment[`${variable}_FILE`];
+    const password = environment[variable] || (path && readSecret(`${variable}_FILE`, resolve(path)));
+    if (!password)
+      throw new SettingsError(
+        `The sink ${name} takes its password from ${variable}. Set that, or ${variable}_FILE.`,
+      );
+    passwords.set(name, password);
+  }
+  return passwords;
+}
+
 /**
  * Takes each setting from `given` (flags or a script's options), else the environment, else fraudlake.yaml or, for
  * a secret, the file that `<variable>_FILE` names. Both variables may be set: `up` and `env` hand on what they read.
@@ -83,7 +99,10 @@ export function readSettings(environment: Environment, given: SettingValues = {}
 
   const { data, error } = settingsSchema.safeParse(values);
   if (error) {
-    const faults = error.issues.map(({ path, message }) => `${origins[String(path[0])] ?? ''}: ${message}`);
+    const faults = error.issues.map(({ path: [name, ...within], message }) => {
+      const place = within.map((part) => (typeof part === 'number' ? `entry ${part + 1}` : String(part)));
+      return `${[origins[String(name)] ?? '', ...place].join(', ')}: ${message}`;
+    });
     throw new SettingsError(`A setting is wrong. ${faults.join('; ')}.`);
   }
   const cache = data.cache ?? join(environment.XDG_CACHE_HOME || join(homedir(), '.cache'), 'fraudlake');

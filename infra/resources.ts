@@ -62,3 +62,14 @@ export function modelTools(settings: Settings, mlflow: MlflowClient, onProgress?
     threads: threadsOf(settings),
   };
 }
+
+/** Under the names by which the pipelines' SQL reads them. */
+export const thresholdsOf = ({
+  anomalyZ,
+  anomalyEvents,
+  anomalyUsers,
+}: Settings): Record<string, number> => ({
+  anomaly_z: anomalyZ,
+  anomaly_events: anomalyEvents,
+  anomaly_users: anomalyUsers,
+});

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { sinksSchema } from '../activities/sinks/databases/settings.ts';
 
 export interface SettingSource {
   /** The environment variable. */
@@ -219,6 +220,41 @@ export const settingsSchema = z.object({
     description: 'The topic for their scores.',
     defaultText: '`output`',
   }),
+  topicNames: setting(
+    z
+      .preprocess(
+        (value) => (typeof value === 'string' ? value.split(/, ?/) : value),
+        z.array(z.string().regex(/^[\w.-]+=[\w.-]{1,249}$/, 'must be pairs such as user_events=clicks')),
+      )
+      .optional(),
+    {
+      env: 'FRAUDLAKE_TOPICS',
+      yaml: 'streams.topics',
+      description:
+        'Your names for the topics of orders and activity, as `user_events=clicks,fraud_alerts=signals`.',
+    },
+  ),
+  registryUrl: setting(httpUrl(), {
+    env: 'SCHEMA_REGISTRY_URL',
+    yaml: 'kafka.schema_registry',
+    description: "A schema registry with Confluent's API, for [Avro](activity.md#avro).",
+  }),
+  registryLogin: setting(text(), { env: 'SCHEMA_REGISTRY_LOGIN', description: '`user:password` for it.' }),
+  anomalyZ: setting(z.coerce.number().positive().default(3), {
+    env: 'FRAUDLAKE_ANOMALY_Z',
+    yaml: 'pipelines.activity.min_z_score',
+    description: 'The least z-score of an [anomaly](activity.md).',
+  }),
+  anomalyEvents: setting(wholeNumber(1).default(10), {
+    env: 'FRAUDLAKE_ANOMALY_EVENTS',
+    yaml: 'pipelines.activity.min_events',
+    description: 'The fewest events in one.',
+  }),
+  anomalyUsers: setting(wholeNumber(1).default(5), {
+    env: 'FRAUDLAKE_ANOMALY_USERS',
+    yaml: 'pipelines.activity.min_other_users',
+    description: 'The fewest other users in its window.',
+  }),
   deadLetterTopic: setting(topicName().default('dead_letter_topic'), {
     env: 'FRAUDLAKE_DEAD_LETTER_TOPIC',
     yaml: 'streams.dead_letter_topic',
@@ -279,6 +315,13 @@ export const settingsSchema = z.object({
     description: 'The zone of daily schedules. It has no effect on stored times.',
   }),
 
+  sinks: setting(sinksSchema.default([]), {
+    env: 'FRAUDLAKE_SINKS',
+    yaml: 'sinks',
+    description:
+      'The [databases that get copies](sinks.md) of tables: a list, which in the variable is JSON.',
+    defaultText: 'none',
+  }),
   tablesFolder: setting(text(), {
     env: 'FRAUDLAKE_TABLES',
     yaml: 'tables',

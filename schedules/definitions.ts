@@ -64,13 +64,13 @@ export function define(
 
 export function scheduleDefinitions(
   settings: Pick<Settings, 'refreshSeconds' | 'retrainAt' | 'reportAt' | 'timeZone'>,
-  pipelines: readonly string[],
+  pipelines: readonly { name: string; hasModel: boolean }[],
   now = new Date(),
 ): ScheduleDefinition[] {
   const often = every(settings.refreshSeconds);
   const nightly = daily(settings.retrainAt, settings.timeZone, now);
   return [
-    ...pipelines.flatMap((pipeline) => [
+    ...pipelines.flatMap(({ name: pipeline, hasModel }) => [
       define(
         'refresh',
         `refresh-${pipeline}`,
@@ -78,7 +78,17 @@ export function scheduleDefinitions(
         often,
         `Refresh silver and gold of ${pipeline}`,
       ),
-      define('retrain', `retrain-${pipeline}`, [{ pipeline }], nightly, `Retrain the model of ${pipeline}`),
+      ...(hasModel
+        ? [
+            define(
+              'retrain',
+              `retrain-${pipeline}`,
+              [{ pipeline }],
+              nightly,
+              `Retrain the model of ${pipeline}`,
+            ),
+          ]
+        : []),
     ]),
     define(
       'report',

@@ -8,11 +8,13 @@ import { LogSpool } from '../activities/history/log-spool.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
+import { avroToJson } from '../activities/stream/avro.ts';
 import { resolveEndpoints } from '../infra/endpoints.ts';
-import { heavySlotsOf, modelTools, openEngine } from '../infra/resources.ts';
+import { sinkPasswords } from '../infra/read-settings.ts';
+import { heavySlotsOf, modelTools, openEngine, thresholdsOf } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectionOptions } from '../infra/temporal/connection.ts';
-import { topicsOf } from '../infra/topics.ts';
+import { topicNamer, topicsOf } from '../infra/topics.ts';
 import { JOB_QUEUE, PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { openAlerts } from './alerts.ts';
 import { runUntilDrained } from './drain.ts';
@@ -24,6 +26,7 @@ import { Recorder } from './recorder.ts';
 import { repeat } from './repeat.ts';
 import { installRuntime, openWorkerLog, PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
 import { workersCensor } from './secrets.ts';
+import { createSinkWorker } from './sink-worker.ts';
 
 const STEPS_AT_ONCE = 8;
 /** For the forwarder of alerts, notices and the watch on tables. DuckDB's sessions have a limit of their own. */
@@ -41,6 +44,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
       'A worker needs FRAUDLAKE_CARD_SECRET. `fraudlake env` prints it on the host that ran `up`.',
     );
   }
+  const passwords = sinkPasswords(settings);
   const log = openWorkerLog();
   installRuntime(log);
   // The client explains a failure to connect; the worker's own connection would only retry.
@@ -61,7 +65,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
     const slots = heavySlotsOf(settings);
     const censor = workersCensor(settings, endpoints);
     const spool = new LogSpool(lake);
-    const { jobsFolder, timeZone } = settings;
+    const { jobsFolder, timeZone, sinks, registryUrl, registryLogin } = settings;
     const jobs =
       jobsFolder === undefined
         ? undefined
@@ -78,11 +82,18 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         tablesFolder: settings.tablesFolder,
         jobs,
         capacity: { slots, shardRows: settings.shardRows },
+        thresholds: thresholdsOf(settings),
         draining: draining.signal,
         alerts,
+        sinks,
+        passwordOf: ({ name }) => passwords.get(name),
         streams: {
           kafka,
           topicsOf: (pipeline) => topicsOf(settings, pipeline),
+          named: topicNamer(settings),
+          fromAvro: avroToJson(
+            registryUrl === undefined ? undefined : { url: registryUrl, login: registryLogin },
+          ),
           historyRows: settings.historyRows,
           deadLetterTopic: settings.deadLetterTopic,
           defaults: { decimals: settings.streamDecimals, timeUnit: settings.streamTimeUnit },
@@ -107,6 +118,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
       ...(jobs ? [await withWorkflows(JOB_QUEUE, STEPS_AT_ONCE)] : []),
       await createHeavyWorker(shared, slots),
       await createLiveWorker(shared),
+      ...(sinks.length > 0 ? [await createSinkWorker(shared, client)] : []),
     ];
     const drained = runUntilDrained(workers, stopped, () => {
       log.info(`worker draining, for up to ${settings.drainSeconds} s`);

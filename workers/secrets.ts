@@ -1,5 +1,6 @@
 import { type Censor, censorOf } from '../activities/history/censor.ts';
 import { type Endpoints, endpointVariables } from '../infra/endpoints.ts';
+import { sinkPasswords } from '../infra/read-settings.ts';
 import { type Settings, settingsSchema, sources } from '../infra/settings.ts';
 
 const SECRET_NAME = /(SECRET|TOKEN|PASSWORD|PASSWD|API_?KEY|PRIVATE_KEY|WEBHOOK)(?!.*_(FILE|PATH|FORMAT)$)/i;
@@ -12,5 +13,7 @@ export function workersCensor(settings: Settings, endpoints: Endpoints): Censor 
   const named = Object.entries({ ...settings.environment, ...endpointVariables(endpoints) })
     .filter(([name]) => SECRET_NAME.test(name))
     .map(([, value]) => value);
-  return censorOf([...ours, ...named].filter((value) => typeof value === 'string'));
+  return censorOf(
+    [...ours, ...named, ...sinkPasswords(settings).values()].filter((value) => typeof value === 'string'),
+  );
 }

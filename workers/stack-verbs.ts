@@ -7,7 +7,7 @@ import { Broker } from '../activities/stream/broker.ts';
 import { knownEndpoints } from '../infra/endpoints.ts';
 import type { Settings } from '../infra/settings.ts';
 import { startStream } from '../infra/temporal/start-streams.ts';
-import { topicsOf } from '../infra/topics.ts';
+import { allTopicsOf } from '../infra/topics.ts';
 import { streamId } from '../workflows/contracts.ts';
 
 async function ensureTopics(settings: Settings, host: string, name: string): Promise<void> {
@@ -17,15 +17,12 @@ async function ensureTopics(settings: Settings, host: string, name: string): Pro
       `The agent on ${host} has no Kafka to make topics in. Set KAFKA_BROKERS for it, or give the step another \`host\`.`,
     );
   }
-  const pipeline = pipelineNamed(name);
-  const { input, predictions, alerts } = topicsOf(settings, pipeline);
+  const topics = [
+    ...allTopicsOf(settings, pipelineNamed(name)),
+    { name: settings.deadLetterTopic, partitions: 1 },
+  ];
   const broker = new Broker(kafka);
-  await broker
-    .ensureTopics([
-      ...[input, predictions].map((topic) => ({ ...pipeline.topic, name: topic })),
-      ...[alerts ?? [], settings.deadLetterTopic].flat().map((topic) => ({ name: topic, partitions: 1 })),
-    ])
-    .finally(() => broker.close());
+  await broker.ensureTopics(topics).finally(() => broker.close());
 }
 
 export function stackVerbs(settings: Settings, host: string, temporal: Promise<Client>): Verbs {

@@ -27,6 +27,8 @@ export const notifyId = (subject: string): string => `notify-${subject}`;
 
 export const FORWARD_ALERTS_ID = 'forward-alerts';
 
+export const FEED_SINKS_ID = 'feed-sinks';
+
 export const WATCH_TABLES_ID = 'watch-tables';
 
 /** Schedules name their runs `<kind>-<pipeline>-<time>`; `unique` keeps manual runs apart. */

@@ -1,4 +1,5 @@
 export { backfill } from './backfill.ts';
+export { feedSinks } from './feed-sinks.ts';
 export { forwardAlerts } from './forward-alerts.ts';
 export { job } from './job.ts';
 export { load } from './load.ts';

@@ -16,7 +16,7 @@ export function refresh(input: RefreshInput): Promise<RefreshResult> {
 async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Promise<RefreshResult> {
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
-    const { versions, stages, largeRebuilds, hasOwnTables } = await step('check bronze', (name) =>
+    const { versions, stages, largeRebuilds, hasOwnTables, hasNoModel } = await step('check bronze', (name) =>
       brief(name).planRefresh({ pipeline, full, date }),
     );
 
@@ -41,14 +41,16 @@ async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Pro
     }
     // Also when nothing was new, or a disagreement would fail one run and then be forgotten.
     await step('verify', (name) => bulk(name).verifyTables({ pipeline, versions }));
-    const scoring = await step(
-      'predictions',
-      (name) => bulk(name).scoreLake({ pipeline, versions }),
-      describeScoring,
-    );
+    const scoring = hasNoModel
+      ? { skipped: 'there is no model' }
+      : await step('predictions', (name) => bulk(name).scoreLake({ pipeline, versions }), describeScoring);
     // Last, so that they can read the predictions, and a fault in one holds up nothing of ours.
     if (hasOwnTables) tables.push(...(await refreshOwnTables(step, { pipeline, full })));
 
-    return { tables, scoring, summary: `${describeBuilds(tables)}; ${describeScoring(scoring)}` };
+    return {
+      tables,
+      scoring,
+      summary: describeBuilds(tables) + (hasNoModel ? '' : `; ${describeScoring(scoring)}`),
+    };
   });
 }

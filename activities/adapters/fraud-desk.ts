@@ -1,6 +1,6 @@
 import { storeVerdict, type Verdict } from '../pipelines/cards/store-verdict.ts';
 import { type BronzeVersions, findInBronze, versionsInGold } from '../pipelines/cards/verdicts.ts';
-import { PIPELINES } from '../pipelines/index.ts';
+import { MODEL_PIPELINES } from '../pipelines/index.ts';
 import { type DayFigures, dayFigures } from '../reports/day-figures.ts';
 import { activity } from './activity.ts';
 import { hasSucceeded, joinRefresh } from './shared-refresh.ts';
@@ -43,7 +43,7 @@ export function fraudDeskActivities(bench: Workbench): FraudDeskActivities {
     ),
     readDayFigures: activity(async (now: number, { signal }) => {
       const figures: Record<string, DayFigures> = {};
-      for (const pipeline of PIPELINES) {
+      for (const pipeline of MODEL_PIPELINES) {
         figures[pipeline.name] = await lake.engine.session(
           (session) => dayFigures(session, lake, pipeline, now),
           signal,

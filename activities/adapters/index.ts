@@ -9,6 +9,7 @@ import { type QuarantineActivities, quarantineActivities } from './quarantine.ts
 import { type RefreshActivities, refreshActivities } from './refresh.ts';
 import { type RetrainActivities, retrainActivities } from './retrain.ts';
 import { type RosterActivities, rosterActivities } from './roster.ts';
+import { type SinkActivities, sinkActivities } from './sinks.ts';
 import { type StreamActivities, streamActivities } from './stream.ts';
 import { type Dependencies, Workbench } from './workbench.ts';
 
@@ -22,6 +23,7 @@ export interface Activities
     RefreshActivities,
     RetrainActivities,
     RosterActivities,
+    SinkActivities,
     StreamActivities {
   prepareLake: () => Promise<void>;
 }
@@ -38,6 +40,7 @@ export function createActivities(dependencies: Dependencies): Activities {
     ...refreshActivities(bench),
     ...retrainActivities(bench),
     ...rosterActivities(bench),
+    ...sinkActivities(bench),
     ...streamActivities(bench),
     prepareLake: activity(async () => {
       await bench.claimLake();

@@ -3,6 +3,7 @@ import type { Versions } from '../lake/table.ts';
 import { commitLoad, type LoadCounts, removeUpload } from '../loading/commit-load.ts';
 import { stageBatch } from '../loading/stage-batch.ts';
 import { isLarge, readManifest } from '../loading/upload.ts';
+import { withModel } from '../pipelines/pipeline.ts';
 import type { Activity, Workbench } from './workbench.ts';
 
 export interface LoadActivities {
@@ -21,20 +22,21 @@ export function loadActivities(bench: Workbench): LoadActivities {
   return {
     beginLoad: bench.activity(async ({ upload }, { pipeline }) => {
       const [{ snapshot }, manifest] = await Promise.all([
-        lake.read(pipeline.intake.table),
+        lake.read(withModel(pipeline).intake.table),
         readManifest(lake.store, upload),
       ]);
       return { bronzeVersion: snapshot.version, large: isLarge(manifest) };
     }),
     stageFiles: bench.activity((input, { pipeline, inSession, onProgress }) =>
-      stageBatch(inSession, lake, pipeline.intake, { ...input, onProgress }),
+      stageBatch(inSession, lake, withModel(pipeline).intake, { ...input, onProgress }),
     ),
-    commitLoad: bench.activity(async ({ upload }, { pipeline: { intake }, inSession }) => {
+    commitLoad: bench.activity(async ({ upload }, { pipeline, inSession }) => {
+      const { intake } = withModel(pipeline);
       const counts = await inSession((session) => commitLoad(session, lake, intake, upload));
       return { ...counts, versions: { [intake.table.name]: counts.bronzeVersion } };
     }),
     removeUpload: bench.activity(({ upload, discardStaged }, { pipeline }) =>
-      removeUpload(lake, pipeline.intake, upload, discardStaged),
+      removeUpload(lake, withModel(pipeline).intake, upload, discardStaged),
     ),
   };
 }

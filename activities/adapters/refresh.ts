@@ -20,7 +20,7 @@ import { type DueTable, planOwnTables } from '../own-tables/plan.ts';
 import { hasRegistry } from '../own-tables/registry.ts';
 import { BUILT_IN } from '../pipelines/catalog.ts';
 import { PIPELINES } from '../pipelines/index.ts';
-import { derivedTablesOf, type Pipeline } from '../pipelines/pipeline.ts';
+import { derivedTablesOf, hasModel, type Pipeline, withModel } from '../pipelines/pipeline.ts';
 import { pollingWorkers } from './roster.ts';
 import type { Activity, Workbench } from './workbench.ts';
 
@@ -32,7 +32,10 @@ export interface BuildRequest {
 }
 
 export interface RefreshActivities {
-  planRefresh: Activity<{ full: boolean; date?: string }, RefreshPlan & { hasOwnTables: boolean }>;
+  planRefresh: Activity<
+    { full: boolean; date?: string },
+    RefreshPlan & { hasOwnTables: boolean; hasNoModel: boolean }
+  >;
   buildTable: Activity<BuildRequest, BuildResult>;
   /** Cuts a rebuild into shards if other workers can take some, and otherwise does all of it. */
   buildOrCut: Activity<BuildRequest, BuildResult | Cut>;
@@ -57,16 +60,17 @@ function tableNamed(pipeline: Pipeline, name: string): DerivedTable {
 }
 
 export function refreshActivities(bench: Workbench): RefreshActivities {
-  const { lake, tools, capacity, tablesFolder } = bench.dependencies;
+  const { lake, tools, capacity, tablesFolder, thresholds } = bench.dependencies;
   const ownTurn = pLimit(OWN_TABLES_AT_ONCE);
   return {
     planRefresh: bench.activity(async ({ full, date }, { pipeline }) => ({
       ...(await planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows, date)),
+      hasNoModel: !hasModel(pipeline),
       hasOwnTables: tablesFolder !== undefined || (await hasRegistry(lake)),
     })),
     buildTable: bench.activity((input, { pipeline, inSession, onProgress }) =>
       inSession((session) =>
-        buildTable(session, lake, tableNamed(pipeline, input.table), { ...input, onProgress }),
+        buildTable(session, lake, tableNamed(pipeline, input.table), { ...input, thresholds, onProgress }),
       ),
     ),
     buildOrCut: bench.activity(async (input, { pipeline, inSession, onProgress }) => {
@@ -77,7 +81,7 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
       return inSession(async (session) => {
         const cut =
           workers > 1 ? await cutRebuild(session, lake, table, { ...input, ...capacity, slots }) : undefined;
-        return cut ?? buildTable(session, lake, table, { ...input, onProgress });
+        return cut ?? buildTable(session, lake, table, { ...input, thresholds, onProgress });
       });
     }),
     stageShard: bench.activity((input, { pipeline, inSession, onProgress }) =>
@@ -98,7 +102,9 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
       }),
     ),
     scoreLake: bench.activity(({ versions }, { pipeline, inSession, onProgress }) =>
-      inSession((session) => scoreLake(session, lake, pipeline.detector, { tools, versions, onProgress })),
+      inSession((session) =>
+        scoreLake(session, lake, withModel(pipeline).detector, { tools, versions, onProgress }),
+      ),
     ),
     verifyTables: bench.activity(({ versions }, { pipeline, inSession }) =>
       inSession(async (session) => {

@@ -1,13 +1,24 @@
-import { STREAM_SIGNALS } from '../../workflows/contracts.ts';
+import { EventEmitter, once } from 'node:events';
+import { type ScorerStatus, STREAM_SIGNALS } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
 import { Champion } from '../live/champion.ts';
 import { Scorer } from '../live/scorer.ts';
 import { Shadow } from '../live/shadow.ts';
-import type { Pipeline } from '../pipelines/pipeline.ts';
+import { PIPELINES } from '../pipelines/index.ts';
+import {
+  derivedTablesOf,
+  feedsOf,
+  hasModel,
+  type ModelPipeline,
+  type Pipeline,
+  type RulePipeline,
+} from '../pipelines/pipeline.ts';
 import { Broker } from '../stream/broker.ts';
+import { keepCurrent } from '../stream/keep-current.ts';
 import { runStream, skipLostOffsets } from '../stream/runner.ts';
 import type { Share } from '../stream/share.ts';
 import type { Stream } from '../stream/stream.ts';
+import { untilOneEnds } from '../stream/tasks.ts';
 import { toFailure } from './failures.ts';
 import { progressReporter } from './progress.ts';
 import type { Activity, Workbench } from './workbench.ts';
@@ -17,6 +28,12 @@ export interface StreamActivities {
   readStream: Activity<{ worker: string; share: Share }, void>;
   scoreStream: Activity<{ worker: string; share: Share }, void>;
   skipLostOffsets: Activity<unknown, void>;
+}
+
+interface Judging {
+  share: Share;
+  signal: AbortSignal;
+  tell: (status: ScorerStatus) => Promise<void>;
 }
 
 /** How long a cancelled stream has to commit what it has announced. */
@@ -29,22 +46,23 @@ function afterGrace(signal: AbortSignal): AbortSignal {
 }
 
 export function streamActivities(bench: Workbench): StreamActivities {
-  const { lake, streams, tools } = bench.dependencies;
-  const { kafka, topicsOf, historyRows, ...options } = streams;
+  const { lake, streams, tools, thresholds } = bench.dependencies;
+  const { kafka, topicsOf, named, fromAvro, historyRows, ...options } = streams;
   // They outlive an attempt, so that a scorer that starts again while MLflow is down has its models.
   const models = new Map<string, { champion: Champion; shadow: Shadow }>();
+  const readersOf = new Map(PIPELINES.map((pipeline) => [pipeline, new EventEmitter()]));
 
-  async function withStream(
+  /** One for each of the pipeline's topics. */
+  async function withStreams(
     pipeline: Pipeline,
     signal: AbortSignal,
-    use: (stream: Stream) => Promise<void>,
+    use: (all: [Stream, ...Stream[]]) => Promise<unknown>,
   ): Promise<void> {
     if (!kafka)
       throw new FraudlakeError(
         'This worker has no Kafka. Set KAFKA_BROKERS, or install Maven for a local one.',
       );
     const broker = new Broker(kafka);
-    const topic = { ...pipeline.topic, name: topicsOf(pipeline).input };
     const sessionEnd = afterGrace(signal);
     // Live rows do not queue behind a rebuild for a session.
     const inSession: Stream['inSession'] = (work) =>
@@ -52,20 +70,69 @@ export function streamActivities(bench: Workbench): StreamActivities {
         await pipeline.prepare(session);
         return work(session);
       }, sessionEnd);
-    await use({ ...options, topic, intake: pipeline.intake, broker, lake, inSession }).finally(() =>
-      broker.close(),
-    );
+    const onCommit = hasModel(pipeline) ? undefined : () => void readersOf.get(pipeline)!.emit('commit');
+    const all = feedsOf(pipeline).map(({ topic, intake }): Stream => {
+      const translate = intake.takesAvro ? fromAvro : undefined;
+      return { ...options, topic: named(topic), intake, broker, lake, inSession, translate, onCommit };
+    });
+    await use(all as [Stream]).finally(() => broker.close());
+  }
+
+  function byModel(
+    pipeline: ModelPipeline,
+    [stream]: [Stream, ...Stream[]],
+    { share, signal, tell }: Judging,
+  ): Promise<void> {
+    const { detector } = pipeline;
+    const { champion, shadow } = models.get(pipeline.name) ?? {
+      champion: new Champion(tools.registry, detector),
+      shadow: new Shadow(tools.registry, detector),
+    };
+    models.set(pipeline.name, { champion, shadow });
+    const scoring = { share, detector, historyRows, shadow, outputs: topicsOf(pipeline) };
+    return new Scorer({ ...stream, ...scoring }, champion).run(signal, tell);
+  }
+
+  /** Rules span all partitions, so the first share applies them, and the others only read. */
+  async function byRules(
+    pipeline: RulePipeline,
+    feeds: [Stream, ...Stream[]],
+    { share, signal, tell }: Judging,
+  ): Promise<void> {
+    const onRound = (): Promise<void> => tell({ mode: 'live' });
+    if (share.index > 0) {
+      await onRound();
+      if (!signal.aborted) await once(signal, 'abort');
+      signal.throwIfAborted();
+    }
+    const live = {
+      ...feeds[0],
+      feeds,
+      tables: derivedTablesOf(pipeline),
+      outlets: pipeline.outlets.map((outlet) => ({ ...outlet, topic: named(outlet.topic) })),
+      thresholds,
+      readers: readersOf.get(pipeline)!,
+      isShared: share.of > 1,
+    };
+    await keepCurrent(live, signal, onRound);
   }
 
   return {
     readStream: bench.activity(async ({ worker, share }, { pipeline, signal, onProgress }) => {
       const report = progressReporter(STREAM_SIGNALS.progress, worker);
-      const onLag = (lag: number): Promise<void> => {
+      const lags = new Map<Stream, number>();
+      const onLag = async (stream: Stream, behind: number): Promise<void> => {
+        if (lags.set(stream, behind).size < feedsOf(pipeline).length) return;
+        const lag = [...lags.values()].reduce((sum, each) => sum + each);
         onProgress(`${lag} messages behind`);
-        return report({ lag });
+        await report({ lag });
       };
       try {
-        await withStream(pipeline, signal, (stream) => runStream({ ...stream, share }, signal, onLag));
+        await withStreams(pipeline, signal, (all) =>
+          untilOneEnds(signal, (running) =>
+            all.map((stream) => runStream({ ...stream, share }, running, (lag) => onLag(stream, lag))),
+          ),
+        );
       } catch (error) {
         if (!signal.aborted) await report({ problem: toFailure(error).message });
         throw error;
@@ -74,19 +141,14 @@ export function streamActivities(bench: Workbench): StreamActivities {
 
     scoreStream: bench.activity(async ({ worker, share }, { pipeline, signal, onProgress }) => {
       const report = progressReporter(STREAM_SIGNALS.scoring, worker);
-      const { detector } = pipeline;
-      const { champion, shadow } = models.get(pipeline.name) ?? {
-        champion: new Champion(tools.registry, detector),
-        shadow: new Shadow(tools.registry, detector),
+      const tell = (status: ScorerStatus): Promise<void> => {
+        onProgress(status.lag === undefined ? status.mode : `${status.mode}, ${status.lag} messages behind`);
+        return report(status);
       };
-      models.set(pipeline.name, { champion, shadow });
-      const scoring = { share, detector, historyRows, shadow, outputs: topicsOf(pipeline) };
+      const judging = { share, signal, tell };
       try {
-        await withStream(pipeline, signal, (stream) =>
-          new Scorer({ ...stream, ...scoring }, champion).run(signal, (progress) => {
-            onProgress(`${progress.mode}, ${progress.lag} messages behind`);
-            return report(progress);
-          }),
+        await withStreams(pipeline, signal, (all) =>
+          hasModel(pipeline) ? byModel(pipeline, all, judging) : byRules(pipeline, all, judging),
         );
       } catch (cause) {
         const { message } = toFailure(cause);
@@ -97,7 +159,10 @@ export function streamActivities(bench: Workbench): StreamActivities {
     }),
 
     skipLostOffsets: bench.activity((_, { pipeline, signal }) =>
-      withStream(pipeline, signal, (stream) => skipLostOffsets(stream, [pipeline.detector.predictions])),
+      withStreams(pipeline, signal, async (all) => {
+        for (const stream of all)
+          await skipLostOffsets(stream, hasModel(pipeline) ? [pipeline.detector.predictions] : []);
+      }),
     ),
   };
 }

@@ -6,15 +6,18 @@ import type { Censor } from '../history/censor.ts';
 import type { JobFolder } from '../jobs/folder.ts';
 import { claimLake } from '../lake/identity.ts';
 import type { Lake } from '../lake/lake.ts';
+import type { Thresholds } from '../lake/scope.ts';
 import type { Capacity } from '../lake/shards.ts';
 import type { MlflowClient } from '../mlflow/client.ts';
 import type { ModelTools } from '../models/served-model.ts';
-import type { Pipeline, Topics } from '../pipelines/pipeline.ts';
+import type { ModelPipeline, Pipeline, Topics } from '../pipelines/pipeline.ts';
 import { pipelineNamed } from '../pipelines/index.ts';
+import type { Sink } from '../sinks/databases/settings.ts';
 import type { AlertFeed } from '../sinks/forward.ts';
 import type { Webhook } from '../sinks/webhook.ts';
 import type { KafkaSettings } from '../stream/broker.ts';
-import type { Stream } from '../stream/stream.ts';
+import type { Translate } from '../stream/avro.ts';
+import type { Stream, Topic } from '../stream/stream.ts';
 import { activity, type Running } from './activity.ts';
 
 export interface Alerts {
@@ -40,13 +43,19 @@ export interface Dependencies {
   jobs?: { folder: JobFolder; timeZone: string; censor: Censor };
   /** This worker's, for heavy work. */
   capacity: Capacity;
+  thresholds: Thresholds;
   /** Aborted once the worker takes no new work. An activity with no end of its own must then give up. */
   draining: AbortSignal;
   /** Absent where no webhook is set. */
   alerts?: Alerts;
+  sinks: readonly Sink[];
+  passwordOf: (sink: Sink) => string | undefined;
   streams: Pick<Stream, 'deadLetterTopic' | 'defaults'> & {
     kafka?: KafkaSettings;
-    topicsOf: (pipeline: Pipeline) => Topics;
+    topicsOf: (pipeline: ModelPipeline) => Topics;
+    /** A pipeline's topic, under the name that the settings give it. */
+    named: (topic: Topic) => Topic;
+    fromAvro: Translate;
     historyRows: number;
   };
 }

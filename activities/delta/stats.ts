@@ -6,6 +6,11 @@ import { type Column, type ColumnType, isNumeric } from './schema.ts';
 type Bound = Date | number | string;
 type ByColumn = Partial<Record<string, unknown>>;
 
+export interface Range {
+  min?: Bound;
+  max?: Bound;
+}
+
 interface Stats {
   numRecords?: unknown;
   nullCount?: ByColumn | null;
@@ -36,16 +41,28 @@ export function nullCount(file: DataFile, column: Column | string): number | und
 }
 
 /** Leaves out only the files that cannot hold a value in the range, both ends included. */
-export function filesOverlapping(
+export function filesOverlapping(files: readonly DataFile[], column: Column, range: Range): DataFile[] {
+  return filesOverlappingAny(files, column, [range]);
+}
+
+/** The same for many ranges, whose starts and ends must both ascend. */
+export function filesOverlappingAny(
   files: readonly DataFile[],
   { name, type }: Column,
-  range: { min?: Bound; max?: Bound },
+  ranges: readonly Range[],
 ): DataFile[] {
-  const [from, to] = [sortKey(range.min, type), sortKey(range.max, type)];
+  const ends = ranges.map(({ max }) => sortKey(max, type));
   return files.filter((file) => {
     const [min, max] = boundsOf(file, name).map((bound) => sortKey(bound, type));
     const widenedMax = typeof max === 'number' ? max + (MAX_SLACK_MS[type] ?? 0) : max;
-    return !isBelow(widenedMax, from) && !isBelow(to, min);
+    // Finds the first range that does not end before the file begins.
+    let [first, past] = [0, ranges.length];
+    while (first < past) {
+      const middle = (first + past) >> 1;
+      if (isBelow(ends[middle], min)) first = middle + 1;
+      else past = middle;
+    }
+    return first < ranges.length && !isBelow(widenedMax, sortKey(ranges[first]!.min, type));
   });
 }
 

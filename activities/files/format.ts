@@ -27,6 +27,10 @@ export interface InputColumn {
   required?: 'column' | 'value';
   /** Columns that some layouts have instead, to be joined by a space. */
   parts?: readonly string[];
+  /** Another name that a message may have for it. */
+  alias?: string;
+  /** It is not in a message's row, but is the message's key, or the time that Kafka has for it. */
+  ofMessage?: 'key' | 'time';
 }
 
 /** What a pipeline expects in a file. */

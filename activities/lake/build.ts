@@ -2,11 +2,13 @@ import type { Session } from '../engine/session.ts';
 import { deriveByKey } from './by-key.ts';
 import type { CheckResult } from './checks.ts';
 import { keysOfDay } from './day.ts';
-import { hasNews, type Increment, incrementOf, markersOf } from './increments.ts';
+import { hasNews, type Increment, markersOf, survey } from './increments.ts';
 import type { Lake, TableState } from './lake.ts';
 import { merge } from './merge.ts';
 import { deriveNewest, hasOrphans } from './newest.ts';
-import { type DerivedTable, inputsOf, type Versions } from './table.ts';
+import type { Occasion, Thresholds } from './scope.ts';
+import { buildScoped } from './scoped.ts';
+import { type DerivedTable, type Versions } from './table.ts';
 
 export interface BuildResult {
   table: string;
@@ -23,19 +25,6 @@ export interface BuildResult {
   shards?: number;
 }
 
-/** The table as it is, and what it has not seen of each input. It reads logs only. */
-export async function survey(
-  lake: Lake,
-  table: DerivedTable,
-  versions: Versions,
-): Promise<[TableState, Increment[]]> {
-  const base = await lake.read(table);
-  return [
-    base,
-    await Promise.all(inputsOf(table).map((input) => incrementOf(lake, base.snapshot, input, versions))),
-  ];
-}
-
 /** Whether there is nothing to add an increment to, or no way to find one. */
 export function mustStartOver(base: TableState, inputs: readonly Increment[]): boolean {
   return base.snapshot.files.length === 0 || inputs.some(({ changes }) => !changes);
@@ -46,6 +35,9 @@ export interface BuildOptions {
   full: boolean;
   /** A day, as YYYY-MM-DD, whose rows are worked out again though their input has not changed. */
   date?: string;
+  /** A refresh, by default. */
+  occasion?: Occasion;
+  thresholds?: Thresholds;
   onProgress?: (text: string) => void;
 }
 
@@ -54,8 +46,11 @@ export async function buildTable(
   session: Session,
   lake: Lake,
   table: DerivedTable,
-  { versions, full, date, onProgress }: BuildOptions,
+  options: BuildOptions,
 ): Promise<BuildResult> {
+  const { derivation } = table;
+  if (derivation.kind === 'scoped') return buildScoped(session, lake, { ...table, derivation }, options);
+  const { versions, full, date, onProgress } = options;
   const [base, inputs] = await survey(lake, table, versions);
   const input = inputs[0]!;
   const stateOf = ({
@@ -72,7 +67,6 @@ export async function buildTable(
 
   const rebuild = full || mustStartOver(base, inputs);
   onProgress?.(`${table.name}: ${rebuild ? 'reading all of its input' : 'finding what changed'}`);
-  const { derivation } = table;
   const { rowsRead, ...change } =
     derivation.kind === 'by-key'
       ? await deriveByKey(session, { ...table, ...derivation }, inputs, { rebuild, redo })

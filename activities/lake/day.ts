@@ -38,6 +38,7 @@ export async function keysOfDay(
   { derivation, key }: DerivedTable,
   { base, input, date }: { base: TableState; input: TableState; date: string },
 ): Promise<KeySet | undefined> {
+  if (derivation.kind === 'scoped') return undefined;
   const start = startOfDay(date);
   const [column, inputTime, ownTime] =
     derivation.kind === 'by-key'

@@ -4,7 +4,7 @@ import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { type Lake, rowsOf, type TableState } from './lake.ts';
 import { among, filesHolding, type KeySet } from './merge.ts';
-import { isKeyed, KEY_HASH, type Table, type Versions } from './table.ts';
+import { type DerivedTable, inputsOf, isKeyed, KEY_HASH, type Table, type Versions } from './table.ts';
 
 /** An input table at the version to catch up with, and what its reader has not seen. */
 export interface Increment extends TableState {
@@ -38,6 +38,19 @@ export async function incrementOf(
     if (error instanceof HistoryGoneError) return state;
     throw error;
   }
+}
+
+/** The table as it is, and what it has not seen of each input. It reads logs only. */
+export async function survey(
+  lake: Lake,
+  table: DerivedTable,
+  versions: Versions,
+): Promise<[TableState, Increment[]]> {
+  const base = await lake.read(table);
+  return [
+    base,
+    await Promise.all(inputsOf(table).map((input) => incrementOf(lake, base.snapshot, input, versions))),
+  ];
 }
 
 export function hasNews({ changes }: Increment): boolean {

@@ -1,9 +1,10 @@
 import { rowCount } from '../delta/stats.ts';
-import { mustStartOver, survey } from './build.ts';
+import { mustStartOver } from './build.ts';
 import { startOfDay } from './day.ts';
-import { hasNews } from './increments.ts';
+import { hasNews, survey } from './increments.ts';
 import type { Lake } from './lake.ts';
 import { hasOrphans } from './newest.ts';
+import { hasChores } from './scope.ts';
 import { type DerivedTable, inputsOf, type Versions } from './table.ts';
 
 /** Tables that can be built at the same time. */
@@ -37,7 +38,10 @@ export async function planRefresh(
   const needed =
     full ||
     date !== undefined ||
-    surveys.some(([base, seen]) => seen.some(hasNews) || hasOrphans(base.snapshot));
+    surveys.some(
+      ([base, seen], index) =>
+        seen.some(hasNews) || hasOrphans(base.snapshot) || hasChores(tables[index]!, base, 'refresh'),
+    );
   const rebuilt = tables.filter((_, index) => full || mustStartOver(...surveys[index]!));
   // Before a first build the inputs of later stages are still empty, so the largest input speaks for all.
   const isLarge = inputs.some(({ snapshot }) => (rowCount(snapshot.files) ?? 0) >= largeRows);

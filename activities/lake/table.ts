@@ -1,3 +1,4 @@
+import type { ScopedDerivation } from './scope.ts';
 import type { Column, ColumnType, TableLayout } from '../delta/schema.ts';
 
 /** A rule that staged rows must meet before they are committed. */
@@ -19,6 +20,8 @@ export interface Table extends TableLayout {
 /** A table with one row per key, which is checked before every commit. */
 export interface KeyedTable extends Table {
   key: string;
+  /** The columns that `key` is made of, if it is made of several. */
+  keyParts?: readonly string[];
 }
 
 /**
@@ -52,7 +55,8 @@ export type Derivation =
    * A dimension: each key's row follows from its newest input row, by the column `time` and then the input's
    * key. The table keeps both as `newest_time` and `newest_id`, so most changes need no look at older rows.
    */
-  | { kind: 'newest'; input: KeyedTable; time: string };
+  | { kind: 'newest'; input: KeyedTable; time: string }
+  | ScopedDerivation;
 
 /** A table that is the result of one SELECT over others, which it names as `layer.name`. */
 export interface DerivedTable extends KeyedTable {
@@ -69,7 +73,7 @@ export interface View {
 export type Versions = Record<string, number>;
 
 export function inputsOf({ derivation }: DerivedTable): readonly Table[] {
-  return derivation.kind === 'by-key' ? derivation.inputs : [derivation.input];
+  return derivation.kind === 'newest' ? [derivation.input] : derivation.inputs;
 }
 
 export function isKeyed(table: Table): table is KeyedTable {

@@ -10,6 +10,15 @@ export interface Intake {
   table: Table;
   /** The column that says which rows are changes of one another. */
   key: string;
+  /** Then no dead letter quotes its message. */
+  hasCardNumbers?: boolean;
+  /** Its rows are events, which no delete undoes. So a delete need not name a key. */
+  areEvents?: boolean;
+  /** A time that is a bare number is milliseconds, unless it is too large for that. No setting applies. */
+  countsMillis?: boolean;
+  /** A message with a field that is no column is unreadable. */
+  refusesExtra?: boolean;
+  takesAvro?: boolean;
 }
 
 /** What bronze records about each change, besides its values. */

@@ -11,6 +11,8 @@ export interface OwnCheck {
 export interface Declaration {
   /** The file's first line, if that is a plain comment. */
   grain?: string;
+  /** Empty if it declares none. */
+  key: string[];
   checks: OwnCheck[];
   timeoutMinutes: number;
 }
@@ -88,12 +90,14 @@ export function declarationOf(table: string, fileText: string): Declaration {
   const text = fileText.replaceAll('\r\n', '\n');
   const rows = `${qualifiedName(table)} as own`;
   const checks: OwnCheck[] = [];
+  let key: string[] = [];
   let timeoutMinutes = DEFAULT_TIMEOUT_MINUTES;
   for (const [, word = '', lines = ''] of text.matchAll(DIRECTIVE)) {
     const value = lines.replace(/\n[ \t]*--/g, '\n').trim();
-    if (word === 'key')
-      checks.push(unique(rows, columnsIn(value, word)), ...notNull(rows, columnsIn(value, word)));
-    else if (word === 'unique') checks.push(unique(rows, columnsIn(value, word)));
+    if (word === 'key') {
+      key = columnsIn(value, word);
+      checks.push(unique(rows, key), ...notNull(rows, key));
+    } else if (word === 'unique') checks.push(unique(rows, columnsIn(value, word)));
     else if (word === 'not_null') checks.push(...notNull(rows, columnsIn(value, word)));
     else if (word === 'references') checks.push(references(rows, value));
     else if (word === 'check') checks.push(anySql(table, value));
@@ -103,5 +107,5 @@ export function declarationOf(table: string, fileText: string): Declaration {
         `@${word} means nothing. Use @key, @unique, @not_null, @references, @check or @timeout.`,
       );
   }
-  return { grain: /^\s*--[ \t]*([^@\s].*)/.exec(text)?.[1]?.trim(), checks, timeoutMinutes };
+  return { grain: /^\s*--[ \t]*([^@\s].*)/.exec(text)?.[1]?.trim(), key, checks, timeoutMinutes };
 }

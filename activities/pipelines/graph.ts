@@ -5,7 +5,7 @@ import { inputsOf, type Table } from '../lake/table.ts';
 import { readRegistry } from '../own-tables/registry.ts';
 import { ownLagOf } from '../own-tables/staleness.ts';
 import { ALL_TABLES, pipelineNamed, PIPELINES } from './index.ts';
-import { derivedTablesOf, tablesOf } from './pipeline.ts';
+import { derivedTablesOf, hasModel, tablesOf } from './pipeline.ts';
 
 export interface GraphNode {
   name: string;
@@ -28,7 +28,8 @@ export async function readGraph(lake: Lake): Promise<GraphNode[]> {
     const pipeline = PIPELINES.find((each) => tablesOf(each).includes(table))!;
     const node = { name, grain, pipeline: pipeline.name, snapshot: await snapshotOf(name) };
     // Predictions wait for a champion, so they are never counted as behind.
-    if (table === pipeline.detector.predictions) return { ...node, inputs: [pipeline.detector.source.name] };
+    if (hasModel(pipeline) && table === pipeline.detector.predictions)
+      return { ...node, inputs: [pipeline.detector.source.name] };
     const derived = derivedTablesOf(pipeline).find((each) => each === table);
     const inputs = derived ? inputsOf(derived).map((input) => input.name) : [];
     return { ...node, inputs, lag: await lagOf(lake, name, inputs, snapshotOf) };

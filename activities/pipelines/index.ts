@@ -1,10 +1,14 @@
 import { RefusalError } from '../errors.ts';
 import type { Table } from '../lake/table.ts';
+import { activity } from './activity/index.ts';
 import { cards } from './cards/index.ts';
-import { type Pipeline, tablesOf } from './pipeline.ts';
+import { orders } from './orders/index.ts';
+import { hasModel, type ModelPipeline, type Pipeline, tablesOf, withModel } from './pipeline.ts';
 import { ulb } from './ulb/index.ts';
 
-export const PIPELINES: readonly Pipeline[] = [cards, ulb];
+export const PIPELINES: readonly Pipeline[] = [cards, ulb, orders, activity];
+
+export const MODEL_PIPELINES = PIPELINES.filter(hasModel);
 
 export const ALL_TABLES: readonly Table[] = [...new Set(PIPELINES.flatMap(tablesOf))];
 
@@ -15,3 +19,5 @@ export function pipelineNamed(name = cards.name): Pipeline {
     `There is no pipeline "${name}". Choose from: ${PIPELINES.map((each) => each.name).join(', ')}.`,
   );
 }
+
+export const modelPipelineNamed = (name?: string): ModelPipeline => withModel(pipelineNamed(name));

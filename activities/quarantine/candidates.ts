@@ -2,6 +2,7 @@ import type { Session } from '../engine/session.ts';
 import { literal, literalList } from '../engine/sql-text.ts';
 import { rowsOf, type TableState } from '../lake/lake.ts';
 import type { Intake } from '../loading/bronze.ts';
+import { AVRO_FAULT } from '../stream/avro.ts';
 
 /** These tell one row of quarantine from all others. */
 export const IDENTITY = 'target, source_id, source, position, ingestion_time';
@@ -43,7 +44,7 @@ export async function storeCandidates(
   // A file's good rows share its name and time, and tell its place. Without any, its rows come before all others.
   return session.store(
     'candidates',
-    `with chosen as (from (${rows}) where ${aboutValue} and not (${isInFlight(held, bronze)})),
+    `with chosen as (from (${rows}) where (${aboutValue} or starts_with(reason, ${literal(AVRO_FAULT)})) and not (${isInFlight(held, bronze)})),
      loads as (
        select source, ingestion_time, min(bronze_version) as load_version, min(source_rank) as load_rank
        from (${rowsOf(bronze)}) semi join (from chosen where bronze_version is null) using (source, ingestion_time)

@@ -9,8 +9,8 @@ import { field } from '../files/raw-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
 import type { Intake } from '../loading/bronze.ts';
 import { decodeBatch } from '../stream/decode.ts';
-import type { WireDefaults } from '../stream/encodings.ts';
-import { MessageBatch } from '../stream/message-batch.ts';
+import { KEPT_AS_BASE64, MessageBatch } from '../stream/message-batch.ts';
+import type { Stream } from '../stream/stream.ts';
 
 /** SELECTs for some of the rows, each with their `_row`. They hold until the next is asked for. */
 export interface Reread {
@@ -20,22 +20,24 @@ export interface Reread {
   unreadable?: string;
 }
 
+export type Reading = Pick<Stream, 'defaults' | 'translate'>;
+
 const BATCH_BYTES = 16 * 1024 * 1024;
 
 export const typedColumns = ({ format }: Intake): string =>
   [...format.columns.map(({ name }) => identifier(name)), 'extra'].join(', ');
 
-/** `rows` selects `_row`, `source`, `position` and `text` of messages. */
+/** `rows` selects `_row`, `source`, `position`, `text` and `reason` of messages. */
 export async function* rereadMessages(
   session: Session,
   intake: Intake,
   rows: string,
-  defaults: WireDefaults,
+  { defaults, translate }: Reading,
 ): AsyncGenerator<Reread> {
   // A renamed or remade topic repeats offsets, and within a batch each must name one message.
   const numbered = await session.store(
     'numbered',
-    `select _row, text, position, split_part(source, '/', -1)::integer as _partition,
+    `select _row, text, reason, position, split_part(source, '/', -1)::integer as _partition,
        row_number() over (partition by _partition, position order by _row)
          || '/' || sum(strlen(text)) over (order by _row) // ${BATCH_BYTES} as batch
      from (${rows})`,
@@ -43,13 +45,16 @@ export async function* rereadMessages(
   for (const { batch } of await session.rows<{ batch: string }>(`select distinct batch from ${numbered}`)) {
     const ours = `(from ${numbered} where batch = ${literal(batch)})`;
     const messages = new MessageBatch();
-    for (const { _partition, position, text } of await session.rows<{
+    for (const { _partition, position, text, reason } of await session.rows<{
       _partition: number;
       position: bigint;
       text: string;
-    }>(`select _partition, position, text from ${ours}`)) {
-      // Only a delete looks at its key, and no setting decides whether a delete can be read.
-      messages.add(_partition, [{ offset: String(position), key: null, value: Buffer.from(text) }]);
+      reason: string;
+    }>(`select _partition, position, text, reason from ${ours}`)) {
+      const value = Buffer.from(text, reason.endsWith(KEPT_AS_BASE64) ? 'base64' : 'utf8');
+      // No setting decides whether a key can be read.
+      const one = [{ offset: String(position), key: null, value }];
+      messages.add(_partition, translate ? await translate(one) : one);
     }
     const decoded = `${await decodeBatch(session, messages, intake, defaults)}
       join (select _row, _partition, position from ${ours}) using (_partition, position)`;

@@ -5,9 +5,8 @@ import { stageRows } from '../lake/append.ts';
 import { type Lake, rowsOf, type TableState } from '../lake/lake.ts';
 import { KEY_HASH } from '../lake/table.ts';
 import { arrivalColumns, type Intake, quarantineWithVersions } from '../loading/bronze.ts';
-import type { WireDefaults } from '../stream/encodings.ts';
 import { IDENTITY, IS_MESSAGE, quarantinedFor, storeCandidates } from './candidates.ts';
-import { type Reread, rereadFileRows, rereadMessages } from './reread.ts';
+import { type Reading, type Reread, rereadFileRows, rereadMessages } from './reread.ts';
 
 export interface RetryOptions {
   /** Only the rows of this file, topic or partition, as `source` names it. */
@@ -29,13 +28,14 @@ const MARKER = 'quarantine:retry';
 export async function beginRetry(
   session: Session,
   lake: Lake,
-  intake: Intake,
+  intakes: readonly Intake[],
   { source }: RetryOptions,
 ): Promise<number> {
   const held = await lake.read(quarantineWithVersions);
-  if (source !== undefined && (await session.count(`(${quarantinedFor(intake, held, source)})`)) === 0) {
+  const chosen = intakes.map((intake) => quarantinedFor(intake, held, source)).join(' union all ');
+  if (source !== undefined && (await session.count(`(${chosen})`)) === 0) {
     throw new RefusalError(
-      `Nothing from that source is in quarantine for ${intake.table.name}. \`fraudlake quarantine list\` names the sources.`,
+      `Nothing from that source is in quarantine for ${intakes.map(({ table }) => table.name).join(', ')}. \`fraudlake quarantine list\` names the sources.`,
     );
   }
   return held.snapshot.version;
@@ -70,7 +70,7 @@ async function addToBronze(
     from (select *, ${arrivalColumns(intake, base.version, new Date())} from (${rows}))`;
   // An earlier attempt may have brought a row, or a stream or a load that read it again.
   const missing = `select * from (${arrivals}) as ours anti join (${rowsOf(bronze)}) as known
-    on known.${KEY_HASH} = ours.${KEY_HASH} and known.source = ours.source and known.position = ours.position
+    on known.${KEY_HASH} is not distinct from ours.${KEY_HASH} and known.source = ours.source and known.position = ours.position
       and known.bronze_version >= ours.bronze_version`;
   const add = await stageRows(session, lake, table, missing);
   if (add.length === 0) return;
@@ -122,7 +122,7 @@ export async function retryRows(
   session: Session,
   lake: Lake,
   intake: Intake,
-  { version, source, dateOrder, defaults }: RetryOptions & { version: number; defaults: WireDefaults },
+  { version, source, dateOrder, ...reading }: RetryOptions & Reading & { version: number },
 ): Promise<RetryCounts> {
   const held = await lake.read(quarantineWithVersions, { [quarantineWithVersions.name]: version });
   const bronze = await lake.read(intake.table);
@@ -130,7 +130,7 @@ export async function retryRows(
   const rows = await session.count(`(${chosen})`);
   const candidates = await storeCandidates(session, intake, { rows: chosen, held, bronze });
   const { recovered, reasons } = await collect(session, [
-    rereadMessages(session, intake, `from ${candidates} where ${IS_MESSAGE}`, defaults),
+    rereadMessages(session, intake, `from ${candidates} where ${IS_MESSAGE}`, reading),
     rereadFileRows(session, intake, `from ${candidates} where not ${IS_MESSAGE}`, dateOrder),
   ]);
   if (!recovered) return { rows, recovered: 0, left: rows };

@@ -7,6 +7,7 @@ import { explained, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
 import { byKey } from './partitioner.ts';
 import { type Fetched, type ReadOptions, readTopic } from './read-topic.ts';
+import type { Topic } from './stream.ts';
 
 export interface KafkaSettings {
   brokers: string[];
@@ -66,13 +67,17 @@ export class Broker {
   }
 
   /** Creates those that are absent. Existing ones need no right to create. */
-  ensureTopics(wanted: readonly { name: string; partitions: number }[]): Promise<void> {
+  ensureTopics(wanted: readonly Topic[]): Promise<void> {
     return this.call(async () => {
       await this.admin.connect();
       const existing = await this.admin.listTopics();
       const topics = wanted
         .filter(({ name }) => !existing.includes(name))
-        .map(({ name, partitions }) => ({ topic: name, numPartitions: partitions }));
+        .map(({ name, partitions, isCompacted }) => ({
+          topic: name,
+          numPartitions: partitions,
+          configEntries: isCompacted ? [{ name: 'cleanup.policy', value: 'compact' }] : [],
+        }));
       if (topics.length > 0) await this.admin.createTopics({ topics });
     });
   }
@@ -105,7 +110,7 @@ export class Broker {
     });
   }
 
-  send(topic: string, messages: { key: string; value: string }[]): Promise<void> {
+  send(topic: string, messages: { key: string; value: string | null }[]): Promise<void> {
     return this.call(async () => {
       await this.producer.connect();
       await this.producer.send({ topic, messages });

@@ -7,9 +7,11 @@ import type { Offsets } from './broker.ts';
 import { decodeBatch } from './decode.ts';
 import type { MessageBatch } from './message-batch.ts';
 import { commitOffsets, offsetsIn, sourcePrefix } from './offsets.ts';
+import { sendRows } from './send-rows.ts';
 import type { Stream } from './stream.ts';
 
-const LETTERS_AT_ONCE = 1_000;
+/** Quarantine has all of a message. A broker takes about a megabyte, and JSON may need six bytes a character. */
+const QUOTED_CHARACTERS = 65_536;
 
 const sourceOf = ({ topic }: Stream): string => `${literal(sourcePrefix(topic.name))} || _partition`;
 
@@ -42,17 +44,16 @@ async function setAside(
   await commitOffsets(lake, base, { topic: topic.name, offsets: ahead, add, signal: session.signal });
 }
 
-/** They say where the message is and never what it holds, which may be a card number. */
 async function sendDeadLetters(session: Session, stream: Stream, unreadable: string): Promise<void> {
-  const letters = await session.rows<{
-    key: string;
-    value: string;
-  }>(`select ${sourceOf(stream)} || '/' || position as key,
-    json_object('dq_reason', _reason, 'topic', ${literal(stream.topic.name)}, 'partition', _partition, 'offset', position)::varchar as value
-    from ${unreadable} order by position`);
-  for (let from = 0; from < letters.length; from += LETTERS_AT_ONCE) {
-    await stream.broker.send(stream.deadLetterTopic, letters.slice(from, from + LETTERS_AT_ONCE));
-  }
+  const message = stream.intake.hasCardNumbers ? '' : `, 'message', left(_text, ${QUOTED_CHARACTERS})`;
+  await sendRows(
+    session,
+    stream.broker,
+    stream.deadLetterTopic,
+    `select ${sourceOf(stream)} || '/' || position as key,
+       json_object('dq_reason', _reason, 'topic', ${literal(stream.topic.name)}, 'partition', _partition, 'offset', position${message}) as value
+     from ${unreadable} order by position`,
+  );
 }
 
 /**

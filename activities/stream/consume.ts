@@ -10,7 +10,7 @@ import { untilOneEnds } from './tasks.ts';
  * `signal` aborts. A batch falls due `lingerMs` after its first message.
  */
 export function consume(
-  { broker, topic }: Pick<Stream, 'broker' | 'topic'>,
+  { broker, topic, translate }: Pick<Stream, 'broker' | 'topic' | 'translate'>,
   positions: Offsets,
   { lingerMs, signal, owns }: { lingerMs: number; signal: AbortSignal } & Pick<ReadOptions, 'owns'>,
   tasks: (inbox: Inbox, running: AbortSignal) => Promise<unknown>[],
@@ -27,7 +27,7 @@ export function consume(
           new Map([[fetched.partition, position]]),
         );
       }
-      await inbox.put(fetched);
+      await inbox.put(translate ? { ...fetched, messages: await translate(fetched.messages) } : fetched);
     };
     return [
       broker.read(topic.name, positions, receive, running, { isPatient: lingerMs > 0, owns }),

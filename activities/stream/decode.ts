@@ -32,33 +32,46 @@ export const eventsOf = (messages: string): string => `with messages as (${messa
 export function decodeWith(
   events: string,
   schema: string | null,
-  { format, table, key }: Intake,
+  { format, table, key, areEvents, countsMillis, refusesExtra }: Intake,
   defaults: WireDefaults,
 ): string {
   const described = fieldsOf(schema);
-  const columns = format.columns.map(({ name }) => {
+  const columns = format.columns.map(({ name, alias, ofMessage }) => {
     const { type } = table.columns.find((column) => column.name === name)!;
+    const names = ofMessage ? [] : [name, alias ?? []].flat();
+    const fields = names.map((each) => `_fields.${identifier(each)}`);
+    const inRow = alias === undefined ? fields[0]! : `coalesce(${fields.join(', ')})`;
     return {
       name,
+      names,
       type,
-      field: `_fields.${identifier(name)}`,
-      encoding: encodingOf(type, described.get(name), defaults),
+      ofMessage,
+      field: ofMessage ? { key: idInKey(name), time: '_time' }[ofMessage] : inRow,
+      encoding: encodingOf(
+        type,
+        names.map((each) => described.get(each)).find(Boolean),
+        defaults,
+        countsMillis,
+      ),
     };
   });
   const structure = JSON.stringify(
-    Object.fromEntries(columns.map(({ name, encoding }) => [name, extractedAs(encoding)])),
+    Object.fromEntries(
+      columns.flatMap(({ names, encoding }) => names.map((name) => [name, extractedAs(encoding)])),
+    ),
   );
   const notExtra = [
-    ...columns.map(({ name }) => name),
+    ...columns.flatMap(({ names }) => names),
     ...(format.secretColumns ?? []),
     ...FLATTENING_FIELDS,
   ];
 
   // Under Postgres's default replica identity, a delete's other columns are zeros and empty strings.
-  const texts = columns.map(({ name, field, encoding }) => {
+  const texts = columns.map(({ name, field, encoding, ofMessage }) => {
     const text =
       encoding.kind === 'plain' ? `nullif(${field}, ${TOAST_PLACEHOLDER})` : plainText(field, encoding);
-    const ofDelete = name === key ? `coalesce(${text}, ${idInKey(key)})` : 'null';
+    const ofDelete =
+      name === key && !areEvents ? `coalesce(${text}, ${idInKey(key)})` : ofMessage ? text : 'null';
     return `if(_operation = 'd', ${ofDelete}, ${text}) as ${identifier(`text_${name}`)}`;
   });
   const unavailable = columns
@@ -67,8 +80,17 @@ export function decodeWith(
   const doubts = columns.flatMap(({ name, field, encoding }) => doubtAbout(field, encoding, name) ?? []);
 
   // Every key brings a colon. Most rows have no more colons than known values, and so need no second parse.
-  const knownValues = columns.map(({ field }) => `(${field} is not null)::int`).join(' + ');
+  const knownValues = columns
+    .filter(({ ofMessage }) => !ofMessage)
+    .map(({ field }) => `(${field} is not null)::int`)
+    .join(' + ');
   const mayHaveExtra = `strlen(_row) - strlen(replace(_row, ':', '')) > ${knownValues}`;
+  const ofDelete = areEvents
+    ? 'null'
+    : `if(${identifier(key)} is null, ${literal(`the delete names no ${key}`)}, null)`;
+  const ofExtra = refusesExtra
+    ? [`'the message has the unknown field ' || left(json_keys(extra)[1], 50)`]
+    : [];
   const plain = `select *, ${texts.join(',\n')} from (
     select *, json_transform(if(_fault is null, _row, null), ${literal(structure)}) as _fields
     from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
@@ -77,8 +99,7 @@ export function decodeWith(
       nullif(concat_ws(',', ${[...unavailable, 'null'].join(', ')}), '') as unavailable,
       if(_fault is null and _operation <> 'd' and ${mayHaveExtra},
         nullif(json_merge_patch(_row, ${literal(JSON.stringify(Object.fromEntries(notExtra.map((name) => [name, null]))))})::varchar, '{}'), null) as extra,
-      coalesce(_fault, if(_operation = 'd',
-        if(${identifier(key)} is null, ${literal(`the delete names no ${key}`)}, null), coalesce(${[...doubts, 'reason'].join(', ')}))) as _reason,
+      coalesce(_fault, if(_operation = 'd', ${ofDelete}, coalesce(${[...doubts, 'reason', ...ofExtra].join(', ')}))) as _reason,
       if(_reason is null, null, coalesce(_value, _key, '')) as _text
     from (${judgedRows(plain, format.columns, { textOf: ({ name }) => identifier(`text_${name}`) })})`;
 }

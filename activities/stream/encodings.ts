@@ -10,7 +10,7 @@ export interface WireDefaults {
 }
 
 export type Encoding =
-  | { kind: 'plain' | 'days' }
+  | { kind: 'plain' | 'days' | 'millis' }
   | { kind: 'ticks'; unit: WireDefaults['timeUnit']; assumed: boolean }
   | { kind: 'decimal'; strings: WireDefaults['decimals']; scale: number };
 
@@ -47,6 +47,7 @@ export function encodingOf(
   type: ColumnType,
   field: FieldSchema | undefined,
   defaults: WireDefaults,
+  countsMillis = false,
 ): Encoding {
   const name = field?.name?.split('.').at(-1);
   const unit = ({ Timestamp: 'ms', MicroTimestamp: 'us', NanoTimestamp: 'ns' } as const)[
@@ -56,6 +57,7 @@ export function encodingOf(
   if (name === 'Date') return { kind: 'days' };
   if (name === 'Decimal' || name === 'VariableScaleDecimal')
     return { kind: 'decimal', strings: 'base64', scale: field?.parameters?.scale ?? 0 };
+  if (type === 'timestamp' && countsMillis) return { kind: 'millis' };
   if (type === 'timestamp') return { kind: 'ticks', unit: defaults.timeUnit, assumed: true };
   if (type === 'date') return { kind: 'days' };
   if (type.startsWith('decimal') && !field)
@@ -87,6 +89,14 @@ export function plainText(value: string, encoding: Encoding): string {
       return value;
     case 'days':
       return `coalesce(if(${isInteger(value)}, try((date '1970-01-01' + ${value}::int)::varchar), null), ${value})`;
+    case 'millis': {
+      // Postgres's Debezium sends microseconds. As milliseconds, those would be past the year 5000.
+      const number = `try_cast(${value} as decimal(24, 3))`;
+      const micros = `case when strlen(${value}) <= 14 and not contains(${value}, '.') then try_cast(${value} as bigint) * 1000
+        when ${number} < 1e14 then (${number} * 1000)::bigint when ${number} < 1e17 then ${number}::bigint
+        else ${number}::bigint // 1000 end`;
+      return `coalesce(if(not contains(${value}, ':'), try(make_timestamp(${micros})::varchar), null), ${value})`;
+    }
     case 'ticks': {
       const micros = `(${value}::hugeint ${{ ms: '* 1000', us: '', ns: '// 1000' }[encoding.unit]})::bigint`;
       return `coalesce(if(${isInteger(value)}, try(make_timestamp(${micros})::varchar), null), ${value})`;
@@ -114,6 +124,8 @@ export function doubtAbout(value: string, encoding: Encoding, column: string): s
     return `if(${value}::varchar like '"%' and ${isBase64(text)} and ${isNumber(text)},
       '${column} could be a decimal or base64: set FRAUDLAKE_STREAM_DECIMALS', null)`;
   }
+  if (encoding.kind === 'millis')
+    return `if(try_cast(${value} as double) between 1e9 and 4e9, '${column} seems to be in seconds: send milliseconds', null)`;
   if (encoding.kind === 'ticks' && encoding.assumed) {
     const month = MICROS_IN_A_MONTH * { ms: 1e-3, us: 1, ns: 1e3 }[encoding.unit];
     return `if(try_cast(${value} as bigint) between 0 and ${month},

@@ -38,6 +38,7 @@ shaped as (
 select
   _partition,
   _offset,
+  _time,
   _key,
   _value,
   _operation,

@@ -6,6 +6,7 @@ import type { Message } from './read-topic.ts';
 
 const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const SEPARATOR = '\x1F';
+export const KEPT_AS_BASE64 = '; it is kept as base64';
 const LINE_END = Buffer.from('\n');
 
 /** Valid JSON has these only between its tokens, where a space means the same. */
@@ -18,21 +19,24 @@ const isOneLine = (bytes: Buffer): boolean =>
   !bytes.includes(0x0a) && !bytes.includes(0x0d) && !bytes.includes(0x1f);
 
 /** The fault, if any, and the bytes to keep. */
-function prepared(value: Buffer): [string, Buffer] {
+function prepared(value: Buffer, fault?: string): [string, Buffer] {
   if (value.length > MAX_MESSAGE_BYTES)
     return [
       `the message is longer than ${MAX_MESSAGE_BYTES} bytes`,
       Buffer.from(onOneLine(value.subarray(0, MAX_MESSAGE_BYTES / 4))),
     ];
   if (value.length === 0) return ['the message is empty', value];
-  if (!isUtf8(value))
-    return ['the message is not UTF-8 text; it is kept as base64', Buffer.from(value.toString('base64'))];
+  if (fault !== undefined || !isUtf8(value))
+    return [
+      `${fault ?? 'the message is not UTF-8 text'}${KEPT_AS_BASE64}`,
+      Buffer.from(value.toString('base64')),
+    ];
   return ['', isOneLine(value) ? value : Buffer.from(onOneLine(value))];
 }
 
 /** The SELECT that `source` gives, of a batch's `text()` as the parameter $1. */
 export const MESSAGES_IN_PARAMETER = `select part[1]::int as _partition, part[2]::bigint as _offset,
-    nullif(part[3], '') as _fault, nullif(part[4], '') as _key, nullif(part[5], '') as _value
+    nullif(part[3], '') as _time, nullif(part[4], '') as _fault, nullif(part[5], '') as _key, nullif(part[6], '') as _value
   from (select string_split(unnest(string_split($1::varchar, chr(10))), chr(31)) as part)`;
 
 /** Messages on their way to DuckDB, as lines of one file. JavaScript never parses them, so no digit is lost. */
@@ -46,10 +50,14 @@ export class MessageBatch {
   add(partition: number, messages: readonly Message[]): void {
     if (this.messages === 0) this.receivedAt = performance.now();
     const parts: Buffer[] = [];
-    for (const { offset, key, value } of messages) {
-      const [fault, text] = value ? prepared(value) : ['', Buffer.alloc(0)];
+    for (const { offset, timestamp, key, value, fault: known } of messages) {
+      const [fault, text] = value ? prepared(value, known) : ['', Buffer.alloc(0)];
       const keyText = key && key.length <= MAX_MESSAGE_BYTES / 4 && isUtf8(key) ? onOneLine(key) : '';
-      parts.push(Buffer.from([partition, offset, fault, keyText, ''].join(SEPARATOR)), text, LINE_END);
+      parts.push(
+        Buffer.from([partition, offset, timestamp, fault, keyText, ''].join(SEPARATOR)),
+        text,
+        LINE_END,
+      );
     }
     const block = Buffer.concat(parts);
     this.blocks.push(block);
@@ -61,12 +69,12 @@ export class MessageBatch {
     return Buffer.concat(this.blocks, this.bytes - LINE_END.length).toString();
   }
 
-  /** A SELECT of `_partition`, `_offset`, `_fault`, `_key` and `_value`, which is NULL for a tombstone. */
+  /** A SELECT of `_partition`, `_offset`, `_time`, `_fault`, `_key` and `_value`, which is NULL for a tombstone. */
   async source(session: Session): Promise<string> {
     const path = session.scratchPath('messages');
     await writeFile(path, this.blocks);
     return `select * from read_csv(${literal(path)}, delim = chr(31), quote = '', escape = '', new_line = '\\n', header = false,
       auto_detect = false, hive_partitioning = false, max_line_size = ${2 * MAX_MESSAGE_BYTES}, buffer_size = ${4 * MAX_MESSAGE_BYTES},
-      columns = {_partition: 'integer', _offset: 'bigint', _fault: 'varchar', _key: 'varchar', _value: 'varchar'})`;
+      columns = {_partition: 'integer', _offset: 'bigint', _time: 'varchar', _fault: 'varchar', _key: 'varchar', _value: 'varchar'})`;
   }
 }

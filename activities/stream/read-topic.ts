@@ -5,6 +5,10 @@ export interface Message {
   offset: string;
   key: Buffer | null;
   value: Buffer | null;
+  /** In milliseconds. */
+  timestamp?: string;
+  /** Why it cannot be read, if that is known already. */
+  fault?: string;
 }
 
 /** Messages of one partition. There are none where only transaction markers or aborted messages were passed. */

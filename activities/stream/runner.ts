@@ -13,6 +13,8 @@ import type { Stream } from './stream.ts';
 
 /** Leaves two of the five seconds in which a message is to be in the lake for the commit itself. */
 const LINGER_MS = 3_000;
+/** Leaves most of them for what follows from the rows. */
+const SHORT_LINGER_MS = 800;
 const WATCH_MS = 3_000;
 
 async function ownWatermarks({ broker, topic, share = WHOLE }: Stream): Promise<Watermarks[]> {
@@ -42,8 +44,14 @@ export async function runStream(
   signal: AbortSignal,
   onLag: (messages: number) => Promise<void>,
 ): Promise<void> {
-  const { lake, intake, topic, share = WHOLE } = stream;
+  const { lake, intake, topic, share = WHOLE, onCommit } = stream;
   let bronze = await begin(stream);
+  // Most lakes use few of the pipelines, and a consumer costs more than a look at the watermarks.
+  while (onCommit && bronze.snapshot.files.length === 0) {
+    if (lagOf(await ownWatermarks(stream), offsetsIn(bronze.snapshot, topic.name)) > 0) break;
+    await onLag(0);
+    await sleep(WATCH_MS, undefined, { signal });
+  }
   const inTurn = pLimit(1);
   let last = Promise.resolve(bronze);
   const commit = async (inbox: Inbox): Promise<never> => {
@@ -54,6 +62,7 @@ export async function runStream(
         return { committed: (last = commitBatch(stream, last, { ...taken, version })) };
       });
       bronze = await committed;
+      onCommit?.();
     }
   };
   const watch = async (inbox: Inbox, running: AbortSignal): Promise<never> => {
@@ -75,12 +84,17 @@ export async function runStream(
   const positions = new Map(
     [...offsetsIn(bronze.snapshot, topic.name)].filter(([partition]) => owns(partition)),
   );
-  await consume(stream, positions, { lingerMs: LINGER_MS, signal, owns }, (inbox, running) => [
-    // DuckDB gives a batch one thread, so two are decoded side by side. They commit in order.
-    commit(inbox),
-    commit(inbox),
-    watch(inbox, running),
-  ]);
+  await consume(
+    stream,
+    positions,
+    { lingerMs: onCommit ? SHORT_LINGER_MS : LINGER_MS, signal, owns },
+    (inbox, running) => [
+      // DuckDB gives a batch one thread, so two are decoded side by side. They commit in order.
+      commit(inbox),
+      commit(inbox),
+      watch(inbox, running),
+    ],
+  );
 }
 
 /** Moves each partition whose next message is gone to the oldest one that the topic has. `followers` have offsets in it too. */

@@ -2,8 +2,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { identifier } from '../../activities/engine/sql-text.ts';
 import { FraudlakeError } from '../../activities/errors.ts';
-import { pipelineNamed } from '../../activities/pipelines/index.ts';
-import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import { counted, grouped } from '../../workflows/summaries.ts';
 import type { Alert } from '../alerts.ts';
 import type { Fraudlake } from '../fraudlake.ts';
@@ -15,7 +15,7 @@ const ALERTS_SHOWN = 3;
 const PATIENCE_MS = 120_000;
 
 /** The user's own last purchases, up to their last fraud. Played again, they add nothing to silver or gold. */
-function lastPurchases({ intake, detector: { source, time } }: Pipeline): string {
+function lastPurchases({ intake, detector: { source, time } }: ModelPipeline): string {
   const moment = identifier(time);
   return `select ${intake.format.columns.map(({ name }) => identifier(name)).join(', ')} from ${source.name}
     where ${moment} <= (select max(${moment}) from ${source.name} where is_fraud = 1) order by ${moment} desc limit ${PURCHASES}`;
@@ -37,7 +37,7 @@ export async function playLive(
     ownRowsIn,
   }: { pipeline: string; /** A folder to work in; absent for simulated purchases. */ ownRowsIn?: string },
 ): Promise<string> {
-  const pipeline = pipelineNamed(name);
+  const pipeline = modelPipelineNamed(name);
   const paths = ownRowsIn && join(ownRowsIn, 'live.parquet');
   if (paths) await client.exportSql(lastPurchases(pipeline), { out: paths, format: 'parquet' });
   const { sent } = await client.replay({

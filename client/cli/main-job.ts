@@ -2,6 +2,7 @@ import { isS3Url } from '../../activities/storage/s3-url.ts';
 import { grouped } from '../../workflows/summaries.ts';
 import type { Fraudlake, LoadOptions } from '../fraudlake.ts';
 import { listLocal } from '../input-files.ts';
+import type { Row } from '../sql.ts';
 import { type Display, follow, startLoad } from './follow.ts';
 import type { StartingHost } from './host.ts';
 
@@ -14,6 +15,11 @@ function figure(value: unknown): string {
   const [whole = '', fraction] = String(value).split('.');
   return grouped(Number(whole)) + (fraction === undefined ? '' : `.${fraction.padEnd(2, '0')}`);
 }
+
+export const describeHeadline = (headline: Row): string =>
+  Object.entries(headline)
+    .map(([name, value]) => `${figure(value)} ${name}`)
+    .join(', ');
 
 /** Files to bronze to gold to a champion, and its scores. Returns the summary. */
 export async function runMainJob(
@@ -32,14 +38,12 @@ export async function runMainJob(
   const trained = await follow(display, await client.startRetrain(chosen));
   if (trained.outcome === 'champion') await follow(display, await client.startRefresh(chosen));
 
-  const headline = Object.entries(await client.headline(chosen)).map(
-    ([name, value]) => `${figure(value)} ${name}`,
-  );
+  const headline = describeHeadline(await client.headline(chosen));
   const champion = await client.models.champion(chosen);
   const precision = champion?.metrics.average_precision?.toFixed(3);
   return [
     `Loaded    ${loaded.summary}`,
-    `Gold      ${headline.join(', ')}`,
+    `Gold      ${headline}`,
     `Training  ${trained.summary}`,
     champion
       ? `Champion  ${champion.name} version ${champion.version} (${champion.algorithm ?? 'imported'})` +

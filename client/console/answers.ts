@@ -163,3 +163,14 @@ export const ROWS = z.object({
 
 /** Served as text/csv. */
 export const CSV = z.string();
+
+export const SIGNAL = z.object({
+  order_id: text,
+  user_id: text,
+  decision_time: text,
+  order_time: text,
+  risk_score: z.number(),
+  reasons: texts,
+  policy_id: text,
+  policy_effective_from: text.nullable(),
+});

@@ -5,7 +5,7 @@ import { HTTPException } from 'hono/http-exception';
 import { parse } from 'lossless-json';
 import { FraudlakeError, messageOf } from '../../activities/errors.ts';
 import { BadPurchaseError } from '../../activities/live/on-request.ts';
-import { pipelineNamed } from '../../activities/pipelines/index.ts';
+import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
 import type { Fraudlake } from '../fraudlake.ts';
 import { guardData, guardSite, protectAnswers } from './guard.ts';
 import { MOST_BODY_BYTES, MOST_PURCHASES } from './limits.ts';
@@ -20,7 +20,7 @@ export interface ApiOptions {
 
 function pipelineOf({ req }: Context): { pipeline: string } {
   try {
-    return { pipeline: pipelineNamed(req.query('pipeline')).name };
+    return { pipeline: modelPipelineNamed(req.query('pipeline')).name };
   } catch (error) {
     throw new HTTPException(400, { message: messageOf(error) });
   }

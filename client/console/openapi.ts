@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
-import { PIPELINES, pipelineNamed } from '../../activities/pipelines/index.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
+import { MODEL_PIPELINES, modelPipelineNamed } from '../../activities/pipelines/index.ts';
 import { CSV } from './answers.ts';
 import { MOST_BODY_BYTES, MOST_PURCHASES } from './limits.ts';
 import { type Operation, OPERATIONS } from './operations.ts';
@@ -23,7 +23,7 @@ const record = (properties: object, required = Object.keys(properties)): object 
   properties,
 });
 
-function purchaseSchema({ intake: { format, key } }: Pipeline): object {
+function purchaseSchema({ intake: { format, key } }: ModelPipeline): object {
   return record(
     Object.fromEntries(
       format.columns.map(({ name, kind }) => [
@@ -38,7 +38,7 @@ function purchaseSchema({ intake: { format, key } }: Pipeline): object {
 const PIPELINE = {
   name: 'pipeline',
   in: 'query',
-  schema: { enum: PIPELINES.map(({ name }) => name), default: pipelineNamed().name },
+  schema: { enum: MODEL_PIPELINES.map(({ name }) => name), default: modelPipelineNamed().name },
 };
 const REFUSALS = {
   400: failure('The request cannot be read. `field` and `index` say where.'),
@@ -114,7 +114,7 @@ export const openApi = (): object => ({
         parameters: [PIPELINE],
         requestBody: {
           required: true,
-          ...json('Times are ISO text.', oneOrMany({ anyOf: PIPELINES.map(({ name }) => ref(name)) })),
+          ...json('Times are ISO text.', oneOrMany({ anyOf: MODEL_PIPELINES.map(({ name }) => ref(name)) })),
         },
         responses: {
           200: json('A score for each purchase, in the same order.', oneOrMany(ref('Score'))),
@@ -155,7 +155,7 @@ export const openApi = (): object => ({
   components: {
     securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
     schemas: {
-      ...Object.fromEntries(PIPELINES.map((pipeline) => [pipeline.name, purchaseSchema(pipeline)])),
+      ...Object.fromEntries(MODEL_PIPELINES.map((pipeline) => [pipeline.name, purchaseSchema(pipeline)])),
       Score: record({
         transaction_id: { type: ['string', 'null'] },
         fraud_prediction: { enum: [0, 1] },

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PIPELINES } from '../../activities/pipelines/index.ts';
+import { MODEL_PIPELINES } from '../../activities/pipelines/index.ts';
 import { CHARTS } from '../dashboards.ts';
 import type { Fraudlake } from '../fraudlake.ts';
 import { listAlerts } from './alert-list.ts';
@@ -28,7 +28,7 @@ const started = ({ id, link }: { id: string; link?: string }): z.infer<typeof an
 });
 const done = (): Record<string, never> => ({});
 
-const PIPELINE_NAMES = PIPELINES.map(({ name }) => name);
+const PIPELINE_NAMES = MODEL_PIPELINES.map(({ name }) => name);
 const name = z.string().min(1).max(1_000);
 const pipeline = z.enum(PIPELINE_NAMES).optional();
 const version = z.coerce.number().int().positive();
@@ -37,10 +37,15 @@ const query = z.string();
 
 /** What the console can do. Each is a call of the typed client; `ROUTES` has its address. */
 export const OPERATIONS = {
-  about: operation('The pipelines, and where the Temporal UI and MLflow are', {}, answers.ABOUT, (client) => {
-    const { TEMPORAL_UI_URL: temporal, MLFLOW_TRACKING_URI: mlflow } = client.env();
-    return Promise.resolve({ pipelines: PIPELINE_NAMES, temporal, mlflow });
-  }),
+  about: operation(
+    'The pipelines with a model, and where the Temporal UI and MLflow are',
+    {},
+    answers.ABOUT,
+    (client) => {
+      const { TEMPORAL_UI_URL: temporal, MLFLOW_TRACKING_URI: mlflow } = client.env();
+      return Promise.resolve({ pipelines: PIPELINE_NAMES, temporal, mlflow });
+    },
+  ),
   status: operation('Services and streams', {}, answers.STATUS, async (client) => {
     const { services, streams } = await client.status();
     return { services: services.map(({ name, up, problem }) => ({ name, up, problem })), streams };
@@ -99,6 +104,12 @@ export const OPERATIONS = {
   ),
 
   alerts: operation('The newest card alerts, with reasons and labels', {}, answers.ALERTS, listAlerts),
+  userAlerts: operation(
+    "A user's order signals of the last 24 hours, newest first",
+    { id: name },
+    z.array(answers.SIGNAL),
+    (client, { id }) => client.userAlerts(id),
+  ),
   label: operation(
     'Start the run that labels a card purchase',
     { transaction_id: name, label: answers.LABEL },

@@ -19,6 +19,7 @@ export const ROUTES = {
   dates: ['GET', '/api/charts'],
   chart: ['GET', '/api/charts/{chart}'],
   alerts: ['GET', '/api/alerts'],
+  userAlerts: ['GET', '/api/users/{id}/alerts'],
   label: ['POST', '/api/labels'],
   models: ['GET', '/api/models'],
   evaluation: ['GET', '/api/models/{version}/evaluation'],

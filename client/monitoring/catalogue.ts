@@ -43,6 +43,10 @@ export const METRICS = {
     help: 'Input rows that could not be read, and are in quarantine.',
   },
 
+  sink_behind_versions: { labels: ['sink', 'table'], help: 'Commits that a copy in a sink lacks.' },
+  sink_failing_seconds: { labels: ['sink', 'table'], help: 'How long a copy has been waiting out a fault.' },
+  sink_rejected_rows_total: { labels: ['sink', 'table'], help: 'Rows that a sink has refused.' },
+
   run_duration_seconds: { labels: ['name'], help: 'How long the last successful run took.' },
   run_success_timestamp_seconds: { labels: ['name'], help: 'When the last successful run ended.' },
   run_failures_in_a_row: {

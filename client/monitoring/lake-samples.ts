@@ -1,7 +1,9 @@
 import { type Lake, rowsOf } from '../../activities/lake/lake.ts';
 import { liveScoringSince, PERCENTILES } from '../../activities/live/latency.ts';
 import { quarantine } from '../../activities/loading/bronze.ts';
-import { PIPELINES } from '../../activities/pipelines/index.ts';
+import { MODEL_PIPELINES, PIPELINES } from '../../activities/pipelines/index.ts';
+import { intakesOf } from '../../activities/pipelines/pipeline.ts';
+import type { SinkReport } from '../sinks.ts';
 import type { TableNode } from '../tables.ts';
 import { RECENT_MINUTES, type Sample } from './catalogue.ts';
 
@@ -14,16 +16,31 @@ export function tableSamples(tables: readonly TableNode[], now: number): Sample[
   ]);
 }
 
+export function sinkSamples(copies: readonly SinkReport[], now: number): Sample[] {
+  return copies.flatMap(({ sink, table, versionsBehind, problemSince, rejected }): Sample[] => [
+    ['sink_behind_versions', [sink, table], versionsBehind],
+    [
+      'sink_failing_seconds',
+      [sink, table],
+      problemSince ? Math.max(now - Date.parse(problemSince), 0) / 1000 : 0,
+    ],
+    ['sink_rejected_rows_total', [sink, table], rejected],
+  ]);
+}
+
 export async function quarantineSamples(lake: Lake): Promise<Sample[]> {
   const query = `select target, count(*)::double as rows from (${rowsOf(await lake.read(quarantine))}) group by target`;
   const counts = await lake.engine.session((session) =>
     session.rows<{ target: string; rows: number }>(query),
   );
   // A series that began at its first bad row would show no rise.
-  return PIPELINES.map(({ name, intake }) => [
+  return PIPELINES.map((pipeline) => [
     'quarantined_rows',
-    [name],
-    counts.find(({ target }) => target === intake.table.name)?.rows ?? 0,
+    [pipeline.name],
+    intakesOf(pipeline).reduce(
+      (sum, { table }) => sum + (counts.find(({ target }) => target === table.name)?.rows ?? 0),
+      0,
+    ),
   ]);
 }
 
@@ -31,7 +48,7 @@ export function scoringSamples(lake: Lake, now: number): Promise<Sample[]> {
   const since = new Date(now - RECENT_MINUTES * 60_000);
   return lake.engine.session(async (session) => {
     const samples: Sample[] = [];
-    for (const { name, detector } of PIPELINES) {
+    for (const { name, detector } of MODEL_PIPELINES) {
       const predictions = await lake.read(detector.predictions);
       const { purchases, flagged, latenciesMs } = await liveScoringSince(session, predictions, since);
       samples.push(

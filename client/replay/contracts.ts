@@ -1,5 +1,5 @@
 import type { DateOrder } from '../../activities/files/format.ts';
-import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import type { Target } from '../../activities/replay/target.ts';
 import type { Connections } from '../connections.ts';
 import type { Places } from './places.ts';
@@ -49,7 +49,7 @@ export interface ReplayReport {
 export interface Playback {
   connections: Connections;
   options: ReplayOptions;
-  pipeline: Pipeline;
+  pipeline: ModelPipeline;
   target: Target;
   places: Places;
   sender: Sender;

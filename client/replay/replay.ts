@@ -1,5 +1,5 @@
 import { RefusalError } from '../../activities/errors.ts';
-import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import type { Connections } from '../connections.ts';
 import { pipelineFor } from '../detect-pipeline.ts';
 import { type InputFile, listFiles } from '../input-files.ts';
@@ -41,8 +41,8 @@ export async function replay(connections: Connections, given: ReplayOptions): Pr
     },
   });
 
-  const playbacks = new Map<Pipeline, Playback>();
-  async function open(pipeline: Pipeline): Promise<Playback> {
+  const playbacks = new Map<ModelPipeline, Playback>();
+  async function open(pipeline: ModelPipeline): Promise<Playback> {
     let playback = playbacks.get(pipeline);
     if (!playback) {
       const target = TARGETS[to](connections.settings, pipeline);
@@ -58,7 +58,7 @@ export async function replay(connections: Connections, given: ReplayOptions): Pr
     await playback.target.open();
     return playback;
   }
-  async function play(files: readonly InputFile[], pipeline: Pipeline): Promise<void> {
+  async function play(files: readonly InputFile[], pipeline: ModelPipeline): Promise<void> {
     const playback = await open(pipeline);
     if (files.length === 0) return playSimulated(playback);
     await (await connections.engine()).session((session) => playFiles(session, playback, files), signal);

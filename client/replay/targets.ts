@@ -1,24 +1,32 @@
 import { RefusalError } from '../../activities/errors.ts';
-import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import { kafkaTarget } from '../../activities/replay/kafka-target.ts';
 import { postgresTarget } from '../../activities/replay/postgres-target.ts';
 import type { Target } from '../../activities/replay/target.ts';
+import type { KafkaSettings } from '../../activities/stream/broker.ts';
 import { knownEndpoints } from '../../infra/endpoints.ts';
 import type { Settings } from '../../infra/settings.ts';
 import { topicsOf } from '../../infra/topics.ts';
 
-function toKafka(settings: Settings, pipeline: Pipeline): Target {
-  const { topic, intake, wire } = pipeline;
+export function kafkaToPlayTo(settings: Settings): KafkaSettings {
   const { kafka } = knownEndpoints(settings);
-  if (!kafka) {
-    throw new RefusalError(
-      'There is no Kafka to play to. Run `fraudlake up` where Maven and Java 17 are installed, or set KAFKA_BROKERS.',
-    );
-  }
-  return kafkaTarget(kafka, { ...topic, name: topicsOf(settings, pipeline).input }, intake, wire);
+  if (kafka) return kafka;
+  throw new RefusalError(
+    'There is no Kafka to play to. Run `fraudlake up` where Maven and Java 17 are installed, or set KAFKA_BROKERS.',
+  );
 }
 
-function toPostgres(settings: Settings, { name, intake, wire }: Pipeline): Target {
+function toKafka(settings: Settings, pipeline: ModelPipeline): Target {
+  const { topic, intake, wire } = pipeline;
+  return kafkaTarget(
+    kafkaToPlayTo(settings),
+    { ...topic, name: topicsOf(settings, pipeline).input },
+    intake,
+    wire,
+  );
+}
+
+function toPostgres(settings: Settings, { name, intake, wire }: ModelPipeline): Target {
   if (!wire.sourceTable)
     throw new RefusalError(`The pipeline ${name} has no table in Postgres. Play it --to kafka.`);
   // The home's own comes first, so a variable that was exported for another home leads no rows astray.

@@ -1,8 +1,8 @@
 import { stat } from 'node:fs/promises';
 import { messageOf } from '../../activities/errors.ts';
 import { UnreadableFileError } from '../../activities/files/errors.ts';
-import { pipelineNamed } from '../../activities/pipelines/index.ts';
-import type { Pipeline } from '../../activities/pipelines/pipeline.ts';
+import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import type { Connections } from '../connections.ts';
 import { pipelineFor } from '../detect-pipeline.ts';
 import { isFinal, type Patience, patiently, pause } from '../patience.ts';
@@ -34,10 +34,10 @@ export async function watchFolders(
   connections: Connections,
   folders: readonly string[],
   options: WatchOptions,
-  take: (files: Arrival[], pipeline: Pipeline) => Promise<void>,
+  take: (files: Arrival[], pipeline: ModelPipeline) => Promise<void>,
 ): Promise<void> {
   const { signal, onWarning } = options;
-  pipelineNamed(options.pipeline);
+  modelPipelineNamed(options.pipeline);
   for (const folder of folders) await expectFolder(folder);
   const arrivals = new Arrivals(folders, onWarning);
 
@@ -51,7 +51,7 @@ export async function watchFolders(
   }
 
   async function takeArrivals(): Promise<void> {
-    const byPipeline = new Map<Pipeline, Arrival[]>();
+    const byPipeline = new Map<ModelPipeline, Arrival[]>();
     for (const file of await arrivals.look(performance.now())) {
       await pipelineFor(connections, [file], options.pipeline).then(
         (pipeline) => byPipeline.set(pipeline, [...(byPipeline.get(pipeline) ?? []), file]),

@@ -1,6 +1,7 @@
 import { type Settings, sources, settingsSchema } from '../settings.ts';
 
-const NAMES_A_SERVER = /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|webhook|lake$|cardSecret$)/;
+const NAMES_A_SERVER =
+  /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|webhook|registry|sinks$|lake$|cardSecret$)/;
 
 /** The same settings for another home, without any that name the user's own servers or secrets. */
 export function withLocalServers(settings: Settings, home: string): Settings {
@@ -10,8 +11,10 @@ export function withLocalServers(settings: Settings, home: string): Settings {
     ...settings,
     ...Object.fromEntries(dropped.map(([name, type]) => [name, type.parse(undefined)])),
     home,
-    environment: Object.fromEntries(
-      Object.entries(settings.environment).filter(([name]) => !variables.has(name)),
-    ),
+    environment: {
+      ...Object.fromEntries(Object.entries(settings.environment).filter(([name]) => !variables.has(name))),
+      // Its worker would otherwise find them in fraudlake.yaml.
+      FRAUDLAKE_SINKS: '[]',
+    },
   };
 }

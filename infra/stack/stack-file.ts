@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { messageOf } from '../../activities/errors.ts';
 import type { Definition, Ready } from '../../activities/hosts/entries.ts';
-import { pipelineNamed } from '../../activities/pipelines/index.ts';
+import { modelPipelineNamed, pipelineNamed } from '../../activities/pipelines/index.ts';
 import type { Entry, StackGraph } from '../../workflows/stack-contracts.ts';
 import { WORKER_READY } from '../local/services/worker.ts';
 import { type Fault, readDocument } from './document.ts';
@@ -42,7 +42,7 @@ function draftsOf({ services, steps }: StackContent, fault: Fault): Map<string, 
     if (drafts.has(name)) throw fault(['steps', name], 'has the name of a service. Rename one of them');
     try {
       const definition: Definition = run
-        ? { kind: run, pipeline: pipelineNamed(pipeline).name }
+        ? { kind: run, pipeline: (run === 'retrain' ? modelPipelineNamed : pipelineNamed)(pipeline).name }
         : { kind: 'command', command: command! };
       drafts.set(name, { section: 'steps', name, host, after, definition });
     } catch (error) {

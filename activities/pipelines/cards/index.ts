@@ -1,5 +1,5 @@
 import { sqlFile } from '../../lake/sql-file.ts';
-import type { Pipeline } from '../pipeline.ts';
+import type { ModelPipeline } from '../pipeline.ts';
 import { bronzeLabels, bronzeTransactions } from './bronze.ts';
 import { detector } from './detector.ts';
 import { cardFiles } from './file-format.ts';
@@ -21,9 +21,9 @@ const VIEWS = [
   'latest_metrics',
 ];
 
-export const cards: Pipeline = {
+export const cards: ModelPipeline = {
   name: 'cards',
-  intake: { format: cardFiles, table: bronzeTransactions, key: 'trans_num' },
+  intake: { format: cardFiles, table: bronzeTransactions, key: 'trans_num', hasCardNumbers: true },
   topic: { name: 'postgres.public.transactions', partitions: 3 },
   wire,
   sideInputs: [bronzeLabels],

@@ -1,5 +1,5 @@
 import { sqlFile } from '../../lake/sql-file.ts';
-import type { Pipeline } from '../pipeline.ts';
+import type { ModelPipeline } from '../pipeline.ts';
 import { detector } from './detector.ts';
 import { ulbFiles } from './file-format.ts';
 import { bronzeUlb, KEY, silverUlb } from './tables.ts';
@@ -7,7 +7,7 @@ import { wire } from './wire.ts';
 
 const MACROS = `create macro with_ulb_features(purchases) as table ${sqlFile('sql/row-features.sql', import.meta.url)}`;
 
-export const ulb: Pipeline = {
+export const ulb: ModelPipeline = {
   name: 'ulb',
   intake: { format: ulbFiles, table: bronzeUlb, key: KEY },
   topic: { name: 'input', partitions: 3 },

@@ -2,14 +2,20 @@ import { existsSync, realpathSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { RefusalError } from '../../../activities/errors.ts';
+import { pipelineNamed } from '../../../activities/pipelines/index.ts';
+import { hasModel, type RulePipeline, withModel } from '../../../activities/pipelines/pipeline.ts';
 import { claimHome, isHome } from '../../../infra/local/home.ts';
 import { withLocalServers } from '../../../infra/local/isolation.ts';
-import type { LoadOptions } from '../../fraudlake.ts';
+import type { Fraudlake, LoadOptions } from '../../fraudlake.ts';
 import type { CommandDefinition } from '../context.ts';
-import { withHost } from '../host.ts';
+import type { Display } from '../follow.ts';
+import { type StartingHost, withHost } from '../host.ts';
 import { playLive } from '../live-demo.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
-import { dateOrderOption } from '../options.ts';
+import { dateOrderOption, filePipelineOption } from '../options.ts';
+import { playEvents } from '../rule-demo.ts';
+
+type DemoFlags = Pick<LoadOptions, 'dateOrder' | 'pipeline'>;
 
 /** Each demo begins with nothing, so that its summary is of its own files alone. */
 async function clearEarlierDemo(home: string, files: string[]): Promise<void> {
@@ -25,13 +31,42 @@ async function clearEarlierDemo(home: string, files: string[]): Promise<void> {
   await rm(home, { recursive: true, force: true });
 }
 
+async function playPurchases(
+  display: Display,
+  client: Fraudlake,
+  files: string[],
+  { home, ...options }: DemoFlags & { host: StartingHost; home: string },
+): Promise<string[]> {
+  const generated = join(home, 'purchases.csv');
+  if (files.length === 0) await client.generate(generated);
+  const paths = files.length > 0 ? files : [generated];
+  const summary = await runMainJob(display, client, paths, options);
+  const pipeline = await client.pipelineOf(paths, options);
+  if (!client.env().KAFKA_BROKERS || !(await client.models.champion({ pipeline }))) return [summary];
+  return [
+    summary,
+    await playLive(display, client, { pipeline, ownRowsIn: files.length > 0 ? home : undefined }),
+  ];
+}
+
+/** The pipeline, if it is one that plays events. */
+function rulePipelineOf(files: readonly string[], name: string | undefined): RulePipeline | undefined {
+  const pipeline = pipelineNamed(name);
+  if (!hasModel(pipeline) && files.length === 0) return pipeline;
+  if (withModel(pipeline) !== pipelineNamed() && files.length === 0)
+    throw new RefusalError(`The demo of ${pipeline.name} needs a file. Name one.`);
+  return undefined;
+}
+
 export const demo: CommandDefinition = (program, context) =>
   void program
     .command('demo')
-    .description('run the whole flow in a fresh home of its own, on your files or on generated purchases')
+    .description('run the whole flow in a fresh home of its own, on your files or on generated traffic')
     .argument('[files...]', 'files or folders')
+    .addOption(filePipelineOption())
     .addOption(dateOrderOption())
-    .action(async (files: string[], { dateOrder }: LoadOptions) => {
+    .action(async (files: string[], options: DemoFlags) => {
+      const byRules = rulePipelineOf(files, options.pipeline);
       const { terminal } = context;
       const usual = context.settings();
       // Simulated purchases must never reach a real lake, nor their model a real registry.
@@ -44,21 +79,12 @@ export const demo: CommandDefinition = (program, context) =>
 
       await withHost(settings, { display: terminal }, (host) =>
         context.withClient(async (client) => {
-          const generated = join(settings.home, 'purchases.csv');
-          if (files.length === 0) await client.generate(generated);
-          const paths = files.length > 0 ? files : [generated];
-          const lines = [await runMainJob(terminal, client, paths, { host, dateOrder })];
-          const pipeline = await client.pipelineOf(paths);
-          if (client.env().KAFKA_BROKERS && (await client.models.champion({ pipeline })))
-            lines.push(
-              await playLive(terminal, client, {
-                pipeline,
-                ownRowsIn: files.length > 0 ? settings.home : undefined,
-              }),
-            );
+          const lines = byRules
+            ? await host.ready.then(async () => [await playEvents(terminal, client, byRules)])
+            : await playPurchases(terminal, client, files, { ...options, host, home: settings.home });
           terminal.print(['', ...lines, describeLinks(client), ''].join('\n'));
           terminal.print(
-            'Figures from simulated or sampled purchases flatter: real fraud is much harder to find.',
+            'Figures from simulated or sampled data flatter: real fraud is much harder to find.',
           );
 
           const command = `npx --no -- fraudlake --home ${JSON.stringify(relative('.', settings.home))}`;
@@ -66,7 +92,8 @@ export const demo: CommandDefinition = (program, context) =>
             terminal.note(`To open those links, start it again: ${command} up`);
             return 'stop';
           }
-          terminal.note(`Running until Ctrl-C. Try: ${command} sql "from gold.category_summary"`);
+          const table = byRules?.outlets[0]!.table.name ?? 'gold.category_summary';
+          terminal.note(`Running until Ctrl-C. Try: ${command} sql "from ${table}"`);
           return 'stay';
         }, settings),
       );

@@ -21,7 +21,7 @@ function age(time: string | undefined): string {
   return `${Math.floor(seconds / size)} ${unit} ago`;
 }
 
-function describe({ services, schedules, streams, tables, champions }: Status): string {
+function describe({ services, schedules, streams, tables, sinks, champions }: Status): string {
   const parts = [
     table(
       ['service', 'state', 'address', 'restarts'],
@@ -34,6 +34,17 @@ function describe({ services, schedules, streams, tables, champions }: Status): 
         ['table', 'rows', 'version', 'changed'],
         tables.map((each) => [each.name, grouped(each.rows), each.version, age(each.updatedAt)]),
       ),
+    sinks.length > 0 &&
+      table(
+        ['sink', 'table', 'versions behind', 'rejected', 'problem'],
+        sinks.map((each) => [
+          each.sink,
+          each.table,
+          each.versionsBehind,
+          each.rejected,
+          each.problem ?? each.lastRejection,
+        ]),
+      ),
     champions.length > 0
       ? modelTable(champions)
       : services.every(({ up }) => up) && 'There is no champion yet.',
@@ -44,7 +55,9 @@ function describe({ services, schedules, streams, tables, champions }: Status): 
 export const status: CommandDefinition = (program, context) =>
   void program
     .command('status')
-    .description('show services, schedules, streams, tables and the champion; exit 1 if a service is down')
+    .description(
+      'show services, schedules, streams, tables, sinks and the champion; exit 1 if a service is down',
+    )
     .addOption(jsonOption())
     .action(async ({ json }: ReportFlags) => {
       const found = await context.withClient((client) => client.status());

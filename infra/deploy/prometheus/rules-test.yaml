@@ -130,6 +130,20 @@ tests:
         eval_time: 45m
         exp_samples: []
 
+  - name: a sink fires when it stays down or refuses rows, and not for a restart or old refusals
+    interval: 1m
+    input_series:
+      - { series: 'fraudlake_sink_failing_seconds{sink="down"}', values: 0+60x15 }
+      - { series: 'fraudlake_sink_failing_seconds{sink="restarting"}', values: 0x13 60 120 }
+      - { series: 'fraudlake_sink_rejected_rows_total{sink="refusing"}', values: 0x10 3x5 }
+      - { series: 'fraudlake_sink_rejected_rows_total{sink="mended"}', values: 8x15 }
+    promql_expr_test:
+      - expr: count by (alertname, sink) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - { labels: '{alertname="FraudlakeSinkFailing", sink="down"}', value: 1 }
+          - { labels: '{alertname="FraudlakeSinkRejectsRows", sink="refusing"}', value: 1 }
+
   - name: a failure fires unless a run soon succeeds, and so does a run that does not end
     interval: 1m
     input_series:

@@ -89,6 +89,20 @@ groups:
           summary: 'Rows of {{ $labels.pipeline }} could not be read.'
           description: '`fraudlake quarantine list --pipeline {{ $labels.pipeline }}` gives the reasons.'
 
+      - alert: FraudlakeSinkFailing
+        expr: fraudlake_sink_failing_seconds > 600
+        labels: { severity: warning }
+        annotations:
+          summary: 'The sink {{ $labels.sink }} has had no news of {{ $labels.table }} for 10 minutes.'
+          description: '`fraudlake status` says why. It catches up by itself.'
+
+      - alert: FraudlakeSinkRejectsRows
+        expr: increase(fraudlake_sink_rejected_rows_total[30m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: 'The sink {{ $labels.sink }} has refused rows of {{ $labels.table }}.'
+          description: '`fraudlake status` gives the last reason.'
+
   - name: fraudlake-runs
     rules:
       - alert: FraudlakeRunFailing

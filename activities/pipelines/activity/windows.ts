@@ -1,0 +1,95 @@
+import { rowsOf, type TableState } from '../../lake/lake.ts';
+import { changedValues } from '../../lake/increments.ts';
+import { addedRows, filesMeeting, type Scope, type ScopeRequest } from '../../lake/scope.ts';
+import { sqlFile } from '../../lake/sql-file.ts';
+import { columns, type DerivedTable } from '../../lake/table.ts';
+import { userEvents } from './events.ts';
+
+const WINDOW = {
+  key: 'window_key',
+  keyParts: ['window_start', 'window_seconds', 'user_id'],
+  statsColumns: ['window_start'],
+};
+const WINDOW_COLUMNS = columns({
+  window_key: 'string',
+  window_start: 'timestamp',
+  window_seconds: 'integer',
+  user_id: 'string',
+  event_count: 'long',
+});
+
+// Markers, in seconds: the start of the newest window with an event, now and when the topic last fell silent.
+const NEWEST = 'newest_window';
+const AT_SILENCE = 'newest_window_at_silence';
+const NEVER = -Number.MAX_SAFE_INTEGER;
+
+const marker = ({ snapshot }: TableState, name: string): number => snapshot.txns.get(name) ?? NEVER;
+
+const minuteOf = (time: string): string => `floor(epoch_us(${time}) / 60e6)::bigint`;
+
+/** Every window lies within one minute. These are the minutes in which the input has changed, and that of `also`. */
+async function minutesOf(
+  { session, base, inputs }: ScopeRequest,
+  time: string,
+  also = NEVER,
+): Promise<Scope> {
+  const input = inputs[0]!;
+  const minutes = await session.store(
+    'minutes',
+    `select ${minuteOf(time)} as minute from (${changedValues(input, time)})
+     union select ${Math.floor(also / 60)} where ${String(also !== NEVER)}`,
+  );
+  const spans = `select make_timestamptz(minute * 60000000), make_timestamptz(minute * 60000000 + 59999999) from ${minutes}`;
+  const within = (column: string): string => `${minuteOf(column)} in (from ${minutes})`;
+  return {
+    where: within('window_start'),
+    files: await filesMeeting(session, base, 'window_start', spans),
+    inputs: [
+      `from (${rowsOf(input, await filesMeeting(session, input, time, spans))}) where ${within(time)}`,
+    ],
+  };
+}
+
+export const activitySummary: DerivedTable = {
+  ...WINDOW,
+  name: 'gold.user_activity_summary',
+  grain: "A user's events in a window of 5 or 60 seconds.",
+  columns: WINDOW_COLUMNS,
+  sql: sqlFile('sql/gold.user_activity_summary.sql', import.meta.url),
+  derivation: {
+    kind: 'scoped',
+    inputs: [userEvents],
+    scopeOf: (request) => minutesOf(request, 'event_time'),
+  },
+  checks: [{ notNull: WINDOW.keyParts }],
+};
+
+async function newestWindows({
+  session,
+  base,
+  inputs,
+  occasion,
+}: ScopeRequest): Promise<Record<string, number>> {
+  const { newest } = await session.row<{ newest: number }>(
+    `select greatest(epoch(max(window_start)), ${marker(base, NEWEST)}) as newest from (${addedRows(inputs[0]!)})`,
+  );
+  if (newest === NEVER) return {};
+  return { [NEWEST]: newest, [AT_SILENCE]: occasion === 'silence' ? newest : marker(base, AT_SILENCE) };
+}
+
+export const anomalousEvents: DerivedTable = {
+  ...WINDOW,
+  name: 'gold.anomalous_events',
+  grain: 'A window in which a user did far more than the others.',
+  columns: [...WINDOW_COLUMNS, ...columns({ mean: 'double', stddev: 'double', z_score: 'double' })],
+  sql: sqlFile('sql/gold.anomalous_events.sql', import.meta.url),
+  derivation: {
+    kind: 'scoped',
+    inputs: [activitySummary],
+    markersOf: newestWindows,
+    // The windows that were left open all hold what was then the newest event.
+    scopeOf: (request) => minutesOf(request, 'window_start', marker(request.base, NEWEST)),
+    hasChores: (base, occasion) => occasion === 'silence' && marker(base, AT_SILENCE) < marker(base, NEWEST),
+  },
+  checks: [{ notNull: [...WINDOW.keyParts, 'z_score'] }, { holds: 'stddev >= 1' }],
+};

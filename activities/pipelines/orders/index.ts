@@ -1,0 +1,32 @@
+import { sqlFile } from '../../lake/sql-file.ts';
+import type { RulePipeline } from '../pipeline.ts';
+import { behaviorFeed, chargebackFeed, itemFeed, orderFeed, paymentFeed, policyFeed } from './feeds.ts';
+import { chargedBackOrders, fraudSignals } from './tables.ts';
+
+const sql = (name: string): string => sqlFile(`sql/${name}.sql`, import.meta.url);
+
+const MACROS = `create macro policies_of(changes) as table ${sql('policies')}`;
+
+export const orders: RulePipeline = {
+  name: 'orders',
+  feeds: [orderFeed, paymentFeed, behaviorFeed, itemFeed, chargebackFeed, policyFeed],
+  stages: [{ name: 'gold', tables: [fraudSignals, chargedBackOrders] }],
+  outlets: [
+    {
+      table: fraudSignals,
+      topic: { name: 'fraud_alerts', partitions: 3, isCompacted: true },
+      tells: 'changes',
+    },
+  ],
+  reconciliations: [],
+  views: [{ name: 'gold.signal_outcomes', sql: sql('signal_outcomes') }],
+  headline: sql('headline'),
+  demo: {
+    traffic: sql('traffic'),
+    caught: `select format('order {} of user {}: risk score {}, decided {:.1f} s after it was placed',
+        order_id, user_id, risk_score, epoch(decision_time - order_time)) as line
+      from gold.fraud_signals order by risk_score desc, order_id`,
+  },
+  macros: MACROS,
+  prepare: (session) => session.run(MACROS),
+};

@@ -1,0 +1,111 @@
+import { rowsOf } from '../../lake/lake.ts';
+import { addedRows, filesMeeting, partWith, type Scope, type ScopeRequest } from '../../lake/scope.ts';
+import type { Increment } from '../../lake/increments.ts';
+import { sqlFile } from '../../lake/sql-file.ts';
+import { columns, type DerivedTable } from '../../lake/table.ts';
+import { behaviorFeed, chargebackFeed, orderFeed, paymentFeed, policyFeed } from './feeds.ts';
+
+type Inputs = [orders: Increment, payments: Increment, behavior: Increment, policy: Increment];
+
+const KEY = 'order_id';
+
+const later = (time: string, micros: number): string => `make_timestamptz(epoch_us(${time}) + ${micros})`;
+
+/** The orders that new rows may bear on. Older rows are found by the files' ranges of ids and times. */
+async function signalScope({ session, base, inputs }: ScopeRequest): Promise<Scope> {
+  const [orders, payments, behavior, policy] = inputs as Inputs;
+  const stated = await session.store('stated', rowsOf(policy));
+  const policies = await session.store('policies', `from policies_of('${stated}')`);
+  const { reach } = await session.row<{ reach: number }>(
+    `select max(within_micros)::double as reach from ${policies}`,
+  );
+  const isDecline = `status in (select unnest(payment_statuses) from ${policies})`;
+
+  // Spans of time in which a user's orders, or with no user all orders, are to be judged again.
+  const spans = await session.store(
+    'spans',
+    `select ${later('event_time', -reach)} as low, event_time as high, user_id from (${addedRows(behavior)})
+       where event_type in (select unnest(event_types) from ${policies})
+     union all
+     select coalesce(effective_from, message_time), timestamptz '9999-01-01', null from (${addedRows(policy)})`,
+  );
+  const inSpans = rowsOf(
+    orders,
+    await filesMeeting(session, orders, 'event_time', `select low, high from ${spans}`),
+  );
+  const touched = await session.store(
+    'touched',
+    `select ${KEY} from (${addedRows(orders)})
+     union select ${KEY} from (${addedRows(payments)}) where ${isDecline}
+     union select ${KEY} from (${inSpans}) as orders
+       where event_time >= (select min(low) from ${spans} where user_id is null)
+         or exists (from ${spans} as spans where spans.user_id = orders.user_id and event_time between low and high)`,
+  );
+
+  const declines = await session.store(
+    'declines',
+    `${(await partWith(session, payments, KEY, touched)).rows} and ${isDecline}`,
+  );
+  const declined = await session.store('declined', (await partWith(session, orders, KEY, declines)).rows);
+  const following = await filesMeeting(
+    session,
+    behavior,
+    'event_time',
+    `select event_time, ${later('event_time', reach)} from ${declined}`,
+  );
+  return {
+    ...(await partWith(session, base, KEY, touched)),
+    inputs: [
+      `from ${declined}`,
+      `from ${declines}`,
+      `from (${rowsOf(behavior, following)}) where user_id in (select user_id from ${declined})`,
+      `from ${stated}`,
+    ],
+  };
+}
+
+export const fraudSignals: DerivedTable = {
+  name: 'gold.fraud_signals',
+  grain: 'An order that was followed by a declined payment, and then by a change of address or IP.',
+  key: KEY,
+  columns: columns({
+    order_id: 'string',
+    user_id: 'string',
+    decision_time: 'timestamp',
+    order_time: 'timestamp',
+    risk_score: 'long',
+    reasons: 'array<string>',
+    policy_id: 'string',
+    policy_effective_from: 'timestamp',
+  }),
+  statsColumns: [KEY, 'decision_time'],
+  sql: sqlFile('sql/gold.fraud_signals.sql', import.meta.url),
+  derivation: {
+    kind: 'scoped',
+    inputs: [orderFeed, paymentFeed, behaviorFeed, policyFeed].map(({ intake }) => intake.table),
+    scopeOf: signalScope,
+  },
+  checks: [{ notNull: ['user_id', 'decision_time', 'risk_score'] }, { holds: 'decision_time >= order_time' }],
+};
+
+/** So that the view of outcomes reads gold alone, as the console's SQL must. */
+export const chargedBackOrders: DerivedTable = {
+  name: 'gold.charged_back_orders',
+  grain: 'An order that has had a chargeback.',
+  key: KEY,
+  columns: columns({ order_id: 'string', reported_at: 'timestamp' }),
+  statsColumns: [KEY],
+  sql: `select order_id, min(ingestion_time) as reported_at from bronze.chargebacks where operation <> 'd' group by all`,
+  derivation: {
+    kind: 'scoped',
+    inputs: [chargebackFeed.intake.table],
+    async scopeOf({ session, base, inputs: [chargebacks] }) {
+      const touched = await session.store(
+        'touched',
+        `select distinct ${KEY} from (${addedRows(chargebacks!)}) where operation <> 'd'`,
+      );
+      const { rows } = await partWith(session, chargebacks!, KEY, touched);
+      return { ...(await partWith(session, base, KEY, touched)), inputs: [rows] };
+    },
+  },
+};

@@ -1,0 +1,123 @@
+import cassandra from 'cassandra-driver';
+import pLimit from 'p-limit';
+import type { Session } from '../../engine/session.ts';
+import { identifier, literal } from '../../engine/sql-text.ts';
+import { jsonOf } from '../../lake/row-json.ts';
+import { goneRows, inChunks, listOf } from './rows.ts';
+import type { CassandraSink } from './settings.ts';
+import { CONNECT_MS, type Delta, type Rejection, type Shape, type Target } from './target.ts';
+
+/** One user's alerts are one partition, newest first. */
+const KEY = ['user_id', 'decision_time', 'order_id'];
+const TYPES: Partial<Record<string, string>> = {
+  timestamp: 'timestamp',
+  long: 'bigint',
+  'array<string>': 'list<text>',
+};
+const WRITES_AT_ONCE = 32;
+
+const isAboutARow = (error: unknown): error is Error =>
+  error instanceof cassandra.errors.ResponseError &&
+  error.code === cassandra.types.responseErrorCodes.invalid;
+
+class CassandraTarget implements Target {
+  private readonly table: string;
+
+  constructor(
+    private readonly client: cassandra.Client,
+    private readonly sink: CassandraSink,
+  ) {
+    this.table = `${identifier(sink.keyspace)}.${identifier(sink.table)}`;
+  }
+
+  async has(): Promise<boolean> {
+    return (await this.columnNames()).length > 0;
+  }
+
+  async create({ columns }: Shape): Promise<void> {
+    const { keyspace, data_center, replicas, ttl_seconds } = this.sink;
+    const known = await this.client.execute(
+      'select keyspace_name from system_schema.keyspaces where keyspace_name = ?',
+      [keyspace],
+    );
+    if (known.rowLength === 0) {
+      await this.client.execute(`create keyspace if not exists ${identifier(keyspace)}
+        with replication = {'class': 'NetworkTopologyStrategy', ${literal(data_center)}: ${replicas}}`);
+    }
+    const declared = columns.map(({ name, type }) => `${identifier(name)} ${TYPES[type] ?? 'text'}`);
+    await this.client
+      .execute(`create table if not exists ${this.table} (${declared.join(', ')}, primary key (${listOf(KEY)}))
+      with clustering order by (decision_time desc, order_id asc) and default_time_to_live = ${ttl_seconds}`);
+  }
+
+  /** A whole copy deletes nothing: rows that the lake lacks expire. */
+  async apply(session: Session, shape: Shape, delta: Delta): Promise<Rejection[]> {
+    const present = await this.columnNames();
+    const gone = goneRows(delta, KEY);
+    const jsonKey = KEY.map(
+      (name) => `(${jsonOf(shape.columns.filter((each) => each.name === name))} -> '${name}')::varchar`,
+    );
+    // Deletes come first: Cassandra keeps milliseconds, so a corrected time may be the same to it.
+    const undeleted =
+      gone === undefined
+        ? []
+        : await this.write(
+            session,
+            `delete from ${this.table} where ${KEY.map((name) => `${name} = fromJson(?)`).join(' and ')}`,
+            `select ${shape.id}, ${jsonKey.join(', ')} from (${gone})`,
+          );
+    const unwritten = await this.write(
+      session,
+      `insert into ${this.table} json ? default unset using ttl ${this.sink.ttl_seconds}`,
+      `select ${shape.id}, ${jsonOf(shape.columns.filter(({ name }) => present.includes(name)))}::varchar from (${delta.fresh})`,
+    );
+    return [...undeleted, ...unwritten];
+  }
+
+  close(): Promise<void> {
+    return this.client.shutdown();
+  }
+
+  private async columnNames(): Promise<string[]> {
+    const { rows } = await this.client.execute(
+      'select column_name from system_schema.columns where keyspace_name = ? and table_name = ?',
+      [this.sink.keyspace, this.sink.table],
+    );
+    return rows.map((row) => row.column_name as string);
+  }
+
+  /** Runs `statement` for each row of `rows`: a SELECT of an id, and then the parameters. */
+  private async write(session: Session, statement: string, rows: string): Promise<Rejection[]> {
+    const rejected: Rejection[] = [];
+    for await (const chunk of inChunks<[string, ...string[]]>(session, rows)) {
+      const faults: unknown[] = [];
+      await pLimit(WRITES_AT_ONCE).map(chunk, async ([id, ...values]) => {
+        if (faults.length > 0) return;
+        await this.client.execute(statement, values, { prepare: true }).catch((error: unknown) => {
+          if (isAboutARow(error)) rejected.push({ id, reason: error.message });
+          else faults.push(error);
+        });
+      });
+      if (faults.length > 0) throw faults[0];
+    }
+    return rejected;
+  }
+}
+
+export async function openCassandra(sink: CassandraSink, password = ''): Promise<Target> {
+  const client = new cassandra.Client({
+    contactPoints: sink.hosts,
+    localDataCenter: sink.data_center,
+    credentials: sink.user === undefined ? undefined : { username: sink.user, password },
+    // The driver's own default checks no certificate.
+    sslOptions: sink.tls ? { rejectUnauthorized: true } : undefined,
+    socketOptions: { connectTimeout: CONNECT_MS },
+    queryOptions: { consistency: cassandra.types.consistencies.localQuorum, isIdempotent: true },
+    isMetadataSyncEnabled: false,
+  });
+  await client.connect().catch(async (error: unknown) => {
+    await client.shutdown();
+    throw error;
+  });
+  return new CassandraTarget(client, sink);
+}
