@@ -61,7 +61,8 @@ export async function simulate(
       if (!asBacklog) await sleep(TICK_MS, undefined, { signal });
       const due = Math.min(events, sent + MOST_AT_ONCE, Math.ceil(((Date.now() - began) / 1000) * rate));
       await play(sent, due);
-      onProgress?.((sent = due));
+      sent = due;
+      onProgress?.(sent);
     }
   } finally {
     await broker.close();

@@ -19,6 +19,7 @@ export const STATUS = z.object({
   streams: z.array(
     z.object({ pipeline: text, state: text, problem: text.optional(), link: text.optional() }),
   ),
+  sinks: z.array(z.object({ sink: text, table: text, problem: text.optional() })),
 });
 
 const outcome = { seconds: number.optional(), summary: text.optional(), error: text.optional() };

@@ -46,9 +46,9 @@ export const OPERATIONS = {
       return Promise.resolve({ pipelines: PIPELINE_NAMES, temporal, mlflow });
     },
   ),
-  status: operation('Services and streams', {}, answers.STATUS, async (client) => {
-    const { services, streams } = await client.status();
-    return { services: services.map(({ name, up, problem }) => ({ name, up, problem })), streams };
+  status: operation('Services, streams and sinks', {}, answers.STATUS, async (client) => {
+    const { services, streams, sinks } = await client.status();
+    return { services: services.map(({ name, up, problem }) => ({ name, up, problem })), streams, sinks };
   }),
 
   runs: operation(

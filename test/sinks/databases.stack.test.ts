@@ -24,7 +24,10 @@ import { replayFailures, saveHistory } from '../workflows/histories.ts';
 
 const patiently = { timeout: 90_000, interval: 500 };
 const canRun = servers.kafka && findPostgres(process.env) && hasMariaDb;
-beforeEach((context) => needs(context, canRun, 'Maven, Java 17, PostgreSQL and MariaDB'));
+beforeEach((context) => {
+  needs(context, canRun, 'Maven, Java 17, PostgreSQL and MariaDB');
+  context.onTestFailed(async () => console.error((await client.status()).sinks));
+});
 
 const EVENT_TABLES = ['silver.user_events', 'gold.anomalous_events'];
 let postgres, search, alerts, registry, registryProxy, home, client, broker;
@@ -37,6 +40,12 @@ beforeAll(async () => {
     startCassandra(),
     startSchemaRegistry(),
   ]);
+  // The user's own index, which unlike ours refuses a long text.
+  await fetch(`${search.url}/user_events`, {
+    method: 'PUT',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ mappings: { properties: { event_type: { type: 'keyword' } } } }),
+  });
   const { origin, pathname } = new URL(registry.url);
   registryProxy = await startFaultProxy(origin);
   const sinks = [
@@ -257,7 +266,7 @@ test('Avro becomes, through a registry, rows in Postgres and OpenSearch, and out
   expect(await messagesOf('anomaly_alerts')).toHaveLength(2);
 
   // Each sink refuses one of these, and takes the rest.
-  const refused = [event('nul', 'a\0b'), event('x'.repeat(600), 'a')];
+  const refused = [event('nul', 'a\0b'), { ...event('long', 'a'), event_type: 'x'.repeat(40_000) }];
   await send([...refused, event('last', '\\.\n"a", b')].map((value) => JSON.stringify(value)));
   await expect.poll(() => inPostgres('user_events'), patiently).toHaveLength(122);
   await expect.poll(() => inSearch('user_events'), patiently).toHaveLength(122);
@@ -266,7 +275,7 @@ test('Avro becomes, through a registry, rows in Postgres and OpenSearch, and out
   ]);
   for (const [sink, reason] of [
     ['postgres', /^nul: .*0x00/],
-    ['opensearch', /512 bytes/],
+    ['opensearch', /^long: .*immense term/],
   ]) {
     await expect
       .poll(() => copyOf(sink, 'silver.user_events'), patiently)
@@ -299,6 +308,11 @@ test('both pipelines and the sinks are in the status, the schedules and the metr
   expect(metrics).toContain(
     'fraudlake_sink_rejected_rows_total{sink="postgres",table="silver.user_events"} 1',
   );
+
+  await client.simulate({ pipeline: 'orders', events: 4_000, asBacklog: true });
+  await expect
+    .poll(async () => (await alerts.execute('select order_id from fraud.alerts')).rowLength, patiently)
+    .toBeGreaterThan(5);
 
   const temporal = await connectClient(resolveEndpoints(readSettings({}, {}, home.folder)).temporal);
   const history = await temporal.workflow.getHandle('feed-sinks').fetchHistory();

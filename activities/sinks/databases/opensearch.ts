@@ -83,7 +83,9 @@ class OpenSearchTarget implements Target {
     const { body } = await this.client.indices.getMapping({ index });
     if (body[index]?.mappings._meta?.copy_of !== shape.source) return;
     await this.client.indices.refresh({ index });
-    await this.client.deleteByQuery({ index, body: { query: { match_all: {} } } });
+    if ((await this.client.count({ index })).body.count === 0) return;
+    await this.client.indices.delete({ index });
+    await this.create(shape);
   }
 
   /** The answer is 200 even where items fail. Only a 400 is the item's own fault. */

@@ -12,6 +12,10 @@ export function Health(): ReactNode {
       fault: state === 'running' ? problem && 'failing' : state,
       problem,
     })),
+    ...[...new Set(data.sinks.map(({ sink }) => sink))].map((name) => {
+      const problem = data.sinks.find((copy) => copy.sink === name && copy.problem)?.problem;
+      return { name: `${name} sink`, fault: problem && 'failing', problem };
+    }),
   ];
   return parts.map(({ name, fault, problem }) => (
     <Tooltip
