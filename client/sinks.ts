@@ -1,3 +1,4 @@
+import { CATALOG } from '../activities/pipelines/catalog.ts';
 import { readPosition } from '../activities/sinks/databases/position.ts';
 import { readSource } from '../activities/sinks/databases/source.ts';
 import type { Connections } from './connections.ts';
@@ -31,7 +32,7 @@ export async function readSinks(connections: Connections): Promise<SinkReport[]>
         problem,
         problemSince,
       } = await readPosition(lake, sink, table);
-      const source = await readSource(lake, table).catch(() => undefined);
+      const source = await readSource(lake, CATALOG, table).catch(() => undefined);
       const versionsBehind = source && Math.max(source.version - done, 0);
       return { sink, table, versionsBehind, rejected, lastRejection, problem, problemSince };
     }),

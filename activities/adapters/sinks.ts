@@ -1,5 +1,6 @@
 import { log } from '@temporalio/activity';
 import { FraudlakeError } from '../errors.ts';
+import { CATALOG } from '../pipelines/catalog.ts';
 import { feedSink } from '../sinks/databases/feed.ts';
 import { untilOneEnds } from '../stream/tasks.ts';
 import { activity } from './activity.ts';
@@ -20,7 +21,9 @@ export function sinkActivities(bench: Workbench): SinkActivities {
         log.warn(text);
       };
       await untilOneEnds(AbortSignal.any([cancelled, draining]), (signal) =>
-        sinks.flatMap((sink) => feedSink({ lake, sink, signal, warn }, () => passwordOf(sink))),
+        sinks.flatMap((sink) =>
+          feedSink({ lake, catalog: CATALOG, sink, signal, warn }, () => passwordOf(sink)),
+        ),
       ).catch((error: unknown) => {
         throw draining.aborted
           ? new FraudlakeError('The worker is stopping. Another one takes over.')

@@ -18,6 +18,8 @@ export const BUILT_IN: BuiltIn = {
 /** What the views need. It holds no secret. */
 export const ALL_MACROS = PIPELINES.map(({ macros }) => macros).join(';\n');
 
+export const CATALOG = { ...BUILT_IN, macros: ALL_MACROS };
+
 /** Binds every table as it is now, and every view, in a session that no pipeline has prepared. */
 export async function bindLake(session: Session, lake: Lake): Promise<void> {
   await session.run(ALL_MACROS);

@@ -12,7 +12,7 @@ const exactLong = (): Type =>
     toJSON: Number,
     isValid: (value: unknown) => typeof value === 'bigint',
     compare: (a: bigint, b: bigint) => Math.sign(Number(a - b)),
-  }) as Type;
+  });
 
 function writerOf(type: Type, records: Map<Type, Write>): Write {
   const known = records.get(type);

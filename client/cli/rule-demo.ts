@@ -22,7 +22,8 @@ export async function playEvents(
   await client.simulate({ pipeline: name, events: EVENTS, rate: RATE, onProgress });
 
   const bronze = feeds.map(({ intake }) => intake.table.name);
-  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp; await sleep(500)) {
+  for (const giveUp = Date.now() + PATIENCE_MS; Date.now() < giveUp;) {
+    await sleep(500);
     const tables = (await client.tables.graph()).filter(({ pipeline }) => pipeline === name);
     const arrived = tables.reduce((sum, table) => sum + (bronze.includes(table.name) ? table.rows : 0), 0);
     display.progress(

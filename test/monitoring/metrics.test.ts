@@ -99,5 +99,8 @@ test('with every server down, a scrape says so', async () => {
   for (const service of ['temporal', 'worker', 's3', 'mlflow', 'kafka'])
     expect(series).toHaveProperty([`fraudlake_up{service="${service}"}`], 0);
   expect(series).toHaveProperty(['fraudlake_collector_success{collector="tables"}'], 0);
-  expect(new Set(Object.values(series))).toEqual(new Set([0]));
+  // With no sink, there is nothing of theirs to read.
+  expect(Object.keys(series).filter((name) => series[name] !== 0)).toEqual([
+    'fraudlake_collector_success{collector="sinks"}',
+  ]);
 });

@@ -1,6 +1,7 @@
 // One copy at a time in a real Postgres, so that a test can say where it is killed.
 import { randomUUID } from 'node:crypto';
 import { beforeAll, beforeEach, expect, test } from 'vitest';
+import { CATALOG } from '../../activities/pipelines/catalog.ts';
 import { orders } from '../../activities/pipelines/orders/index.ts';
 import { Copy } from '../../activities/sinks/databases/copy.ts';
 import { openTarget } from '../../activities/sinks/databases/open.ts';
@@ -40,7 +41,13 @@ function openSink(lake) {
   /** Each call is a worker that has just started. */
   async function copy(table = SIGNALS, change = (target) => target) {
     const target = await openTarget(sink, postgres.url.password);
-    const copying = { lake, sink, signal: new AbortController().signal, warn: () => undefined };
+    const copying = {
+      lake,
+      catalog: CATALOG,
+      sink,
+      signal: new AbortController().signal,
+      warn: () => undefined,
+    };
     await new Copy(copying, table).catchUp(async () => change(target)).finally(() => target.close());
   }
   const ids = async () =>

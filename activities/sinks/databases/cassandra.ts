@@ -15,10 +15,10 @@ const TYPES: Partial<Record<string, string>> = {
   'array<string>': 'list<text>',
 };
 const WRITES_AT_ONCE = 32;
+const INVALID_QUERY: number = cassandra.types.responseErrorCodes.invalid;
 
 const isAboutARow = (error: unknown): error is Error =>
-  error instanceof cassandra.errors.ResponseError &&
-  error.code === cassandra.types.responseErrorCodes.invalid;
+  error instanceof cassandra.errors.ResponseError && error.code === INVALID_QUERY;
 
 class CassandraTarget implements Target {
   private readonly table: string;

@@ -4,11 +4,12 @@ import type { Lake } from '../../lake/lake.ts';
 import { quotable } from '../notification.ts';
 import { type Position, readPosition, writePosition, writeRejections } from './position.ts';
 import type { Sink } from './settings.ts';
-import { readSource, type Source } from './source.ts';
+import { type Catalog, readSource, type Source } from './source.ts';
 import type { Target } from './target.ts';
 
 export interface Copying {
   lake: Lake;
+  catalog: Catalog;
   sink: Sink;
   signal: AbortSignal;
   warn: (text: string) => void;
@@ -39,10 +40,10 @@ export class Copy {
 
   /** Brings the target to the table's newest version. `connect` is called only if there is a reason. */
   async catchUp(connect: () => Promise<Target>): Promise<void> {
-    const { lake, sink } = this.copying;
+    const { lake, catalog, sink } = this.copying;
     const isResting = Date.now() < this.restsUntil;
     if (isResting && this.isCopiedWhole) return;
-    const [source, position] = [await readSource(lake, this.table), await this.read()];
+    const [source, position] = [await readSource(lake, catalog, this.table), await this.read()];
     const { shape, version } = source;
     if (version < 0 || (isResting && position.done === version)) return;
     if (shape.key.length === 0 && sink.kind !== 'postgres')

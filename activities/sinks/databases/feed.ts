@@ -20,7 +20,7 @@ async function keepCopy(copying: Copying, table: string, password: () => string 
   const onAbort = (): void => void disconnect();
   signal.addEventListener('abort', onAbort);
   try {
-    for (let waitMs = LOOK_MS; ; await sleep(waitMs, undefined, { signal })) {
+    for (let waitMs = LOOK_MS; ;) {
       try {
         await copy.catchUp(() => (target ??= openTarget(sink, password())));
         waitMs = LOOK_MS;
@@ -31,6 +31,7 @@ async function keepCopy(copying: Copying, table: string, password: () => string 
         await copy.noteFailure(error).catch(() => undefined);
         waitMs = Math.min(2 * waitMs, LONGEST_WAIT_MS);
       }
+      await sleep(waitMs, undefined, { signal });
     }
   } finally {
     signal.removeEventListener('abort', onAbort);

@@ -91,13 +91,15 @@ class OpenSearchTarget implements Target {
   /** The answer is 200 even where items fail. Only a 400 is the item's own fault. */
   private async bulk(index: string, actions: readonly Action[]): Promise<Rejection[]> {
     if (actions.length === 0) return [];
-    const { body } = await this.client.transport.request({
+    const answer = await this.client.transport.request({
       method: 'POST',
       path: `/${index}/_bulk`,
       querystring: { filter_path: 'items.*.status,items.*.error' },
       bulkBody: actions.map(([, lines]) => lines).join(''),
     });
-    const { items } = body as { items: Record<string, { status: number; error?: { reason: string } }>[] };
+    const { items } = answer.body as {
+      items: Record<string, { status: number; error?: { reason: string } }>[];
+    };
     return items.flatMap((item, at) => {
       const { status, error } = Object.values(item)[0]!;
       if (!error) return [];

@@ -11,9 +11,10 @@ import { isKeyed, type KeyedTable } from '../../lake/table.ts';
 import { throughViews } from '../../lake/views.ts';
 import { columnsOfQuery } from '../../own-tables/columns.ts';
 import { declarationOf } from '../../own-tables/declaration.ts';
-import { builtOwnTables, readRegistry } from '../../own-tables/registry.ts';
-import { ALL_MACROS, BUILT_IN } from '../../pipelines/catalog.ts';
+import { type BuiltIn, builtOwnTables, readRegistry } from '../../own-tables/registry.ts';
 import type { Delta, Shape } from './target.ts';
+
+export type Catalog = Pick<BuiltIn, 'tables' | 'views'> & { macros: string };
 
 export interface Source {
   shape: Shape;
@@ -64,16 +65,16 @@ async function keyedSource(lake: Lake, table: KeyedTable): Promise<Source> {
   };
 }
 
-async function viewSource(lake: Lake, name: string): Promise<Source> {
+async function viewSource(lake: Lake, catalog: Catalog, name: string): Promise<Source> {
   const { tables, views } = await lake.engine.session((session) =>
-    throughViews(session, [name], BUILT_IN.views),
+    throughViews(session, [name], catalog.views),
   );
   const states: TableState[] = [];
   // Reading in the opposite order of writing means that a fact's dimensions are at least as new as the fact.
-  for (const table of BUILT_IN.tables.toReversed())
+  for (const table of catalog.tables.toReversed())
     if (tables.includes(table.name)) states.push(await lake.read(table));
   const bindView = async (session: Session, withRows: boolean): Promise<string> => {
-    await session.run(ALL_MACROS);
+    await session.run(catalog.macros);
     for (const state of states)
       await bind(session, state.table.name, rowsOf(state, withRows ? undefined : []));
     for (const view of views) await bind(session, view.name, view.sql);
@@ -104,8 +105,10 @@ async function ownSource(lake: Lake, name: string): Promise<Source> {
 }
 
 /** The table or view as it is now. */
-export function readSource(lake: Lake, name: string): Promise<Source> {
-  const table = BUILT_IN.tables.filter(isKeyed).find((each) => each.name === name);
+export function readSource(lake: Lake, catalog: Catalog, name: string): Promise<Source> {
+  const table = catalog.tables.filter(isKeyed).find((each) => each.name === name);
   if (table) return keyedSource(lake, table);
-  return BUILT_IN.views.some((view) => view.name === name) ? viewSource(lake, name) : ownSource(lake, name);
+  return catalog.views.some((view) => view.name === name)
+    ? viewSource(lake, catalog, name)
+    : ownSource(lake, name);
 }
