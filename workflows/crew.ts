@@ -6,14 +6,13 @@ export interface Crew {
   members: string[];
   /** Also those that have no Kafka. */
   answered: string[];
-  calledAt: number;
 }
 
 const NOBODY_PAUSE_MS = 1_000;
 
 /** Temporal lists a worker for minutes after its death, so each is asked. `absent` has just been missed. */
 export async function callTheRoll(absent?: string): Promise<Crew> {
-  const { workers, at } = await endless('find workers').findWorkers();
+  const { workers } = await endless('find workers').findWorkers();
   const answers = await Promise.all(
     workers
       .filter((worker) => worker !== absent)
@@ -37,6 +36,5 @@ export async function callTheRoll(absent?: string): Promise<Crew> {
     // Where none has, their failures tell the user so.
     members: (able.length > 0 ? able : present).map(({ worker }) => worker),
     answered: present.map(({ worker }) => worker),
-    calledAt: at,
   };
 }

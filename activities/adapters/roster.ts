@@ -6,9 +6,9 @@ import { activity } from './activity.ts';
 import type { Workbench } from './workbench.ts';
 
 export interface RosterActivities {
-  findWorkers: () => Promise<{ workers: string[]; at: number }>;
-  /** Returns once a worker that did not answer a roll call has polled after it. */
-  awaitNewWorker: (rollCall: { answered: string[]; calledAt: number }) => Promise<void>;
+  findWorkers: () => Promise<{ workers: string[] }>;
+  /** Returns once Temporal lists a worker that did not answer a roll call. It may be new, or have been too busy. */
+  awaitNewWorker: (rollCall: { answered: string[] }) => Promise<void>;
   hasKafka: () => Promise<boolean>;
 }
 
@@ -17,7 +17,8 @@ const SEEN_WITHIN_MS = 75_000;
 const WATCH_MS = 5_000;
 
 /** For use in an activity: the workers that poll, by identity. One that died in the last minute may be among them. */
-export async function pollingWorkers(since = Date.now() - SEEN_WITHIN_MS): Promise<string[]> {
+export async function pollingWorkers(now = Date.now()): Promise<string[]> {
+  const since = now - SEEN_WITHIN_MS;
   const { pollers } = await getClient().workflowService.describeTaskQueue({
     namespace: Context.current().info.namespace,
     taskQueue: { name: PIPELINE_QUEUE },
@@ -32,16 +33,16 @@ export async function pollingWorkers(since = Date.now() - SEEN_WITHIN_MS): Promi
     .sort();
 }
 
+/** The server's clock, which times the polls, at the start of an activity that did not have to wait. */
+const serverTime = (): number => Context.current().info.currentAttemptScheduledTimestampMs;
+
 export function rosterActivities({ dependencies }: Workbench): RosterActivities {
   return {
-    findWorkers: activity(async () => {
-      // The server's clock, like the times of the polls.
-      const at = Context.current().info.currentAttemptScheduledTimestampMs;
-      return { workers: await pollingWorkers(at - SEEN_WITHIN_MS), at };
-    }),
-    awaitNewWorker: activity(async ({ answered, calledAt }, { signal }) => {
+    findWorkers: activity(async () => ({ workers: await pollingWorkers(serverTime()) })),
+    awaitNewWorker: activity(async ({ answered }, { signal }) => {
+      const skew = serverTime() - Date.now();
       do await sleep(WATCH_MS, undefined, { signal });
-      while ((await pollingWorkers(calledAt)).every((worker) => answered.includes(worker)));
+      while ((await pollingWorkers(Date.now() + skew)).every((worker) => answered.includes(worker)));
     }),
     hasKafka: () => Promise.resolve(dependencies.streams.kafka !== undefined),
   };
