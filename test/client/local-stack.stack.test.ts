@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import { beforeAll, expect, test } from 'vitest';
-import { ALL_TABLES } from '../../activities/pipelines/index.ts';
+import { ALL_TABLES, MODEL_PIPELINES } from '../../activities/pipelines/index.ts';
+import { tablesOf } from '../../activities/pipelines/pipeline.ts';
 import { resolveEndpoints } from '../../infra/endpoints.ts';
 import { readRunningStack } from '../../infra/local/home.ts';
 import { readSettings } from '../../infra/read-settings.ts';
@@ -62,6 +63,8 @@ test('`up FILE` ends with gold, a champion and links, and leaves all of it runni
     { id: 'retrain-cards', nextRun: expect.stringContaining('T02:00:00') },
     { id: 'refresh-ulb' },
     { id: 'retrain-ulb', nextRun: expect.stringContaining('T02:00:00') },
+    { id: 'refresh-orders' },
+    { id: 'refresh-activity' },
     { id: 'report', nextRun: expect.stringContaining('T23:55:00') },
   ]);
   expect(await succeed('status')).toMatch(/gold.fact_transactions +30,000/);
@@ -173,10 +176,9 @@ test('delta-rs and delta_scan read every table with our rows', async () => {
   const ours = [];
   for (const table of ALL_TABLES)
     ours.push(Object.values((await client.sql(`with t as (from ${table.name}) ${digest(table)}`))[0]));
-  expect(ALL_TABLES.filter((_, index) => ours[index][0] === '0').map(({ name }) => name)).toEqual([
-    'bronze.labels',
-    'gold.ulb_predictions',
-  ]);
+  const empty = ALL_TABLES.filter((_, index) => ours[index][0] === '0');
+  const ofPurchases = MODEL_PIPELINES.flatMap(tablesOf).filter((table) => empty.includes(table));
+  expect(ofPurchases.map(({ name }) => name)).toEqual(['bronze.labels', 'gold.ulb_predictions']);
 
   const reads = ALL_TABLES.map((table) => ({
     url: `s3://lakehouse/${table.name.replace('.', '/')}`,
@@ -338,6 +340,8 @@ test('after the next `up` the pause holds, and the schedule refreshes and scores
     { id: 'retrain-cards', paused: true },
     { when: 'every 3 seconds', paused: false },
     { id: 'retrain-ulb', paused: false },
+    { id: 'refresh-orders', when: 'every 3 seconds' },
+    { id: 'refresh-activity', when: 'every 3 seconds' },
     { id: 'report', paused: false },
   ]);
   await expect

@@ -208,7 +208,7 @@ test('a shadow is taken up without a restart, and compared with the champion', a
   await client.generate(path, { rows: 1_500, seed: 2 });
   const { sent } = await client.replay({ paths: [path], rate: 5_000 });
   await expect.poll(() => client.insights.shadow(), patiently).toMatchObject({ purchases: sent });
-  await expect.poll(() => client.streams.list(), patiently).toMatchObject([{ lag: 0 }, {}]);
+  await expect.poll(() => client.streams.list(), patiently).toMatchObject([{ lag: 0 }, {}, {}, {}]);
   await client.refresh();
 
   const rows =
@@ -264,7 +264,8 @@ test('a scrape has every series that a rule selects, with what has happened', as
   const series = Object.keys(seriesOf(text));
   const isMet = ({ name, label }) =>
     series.some((each) => each.startsWith(`${name}{`) && each.includes(label));
-  expect(selectors.filter((selector) => !isMet(selector))).toEqual([]);
+  // This stack has no sink. The sinks' own test has their series.
+  expect(selectors.filter((selector) => !isMet(selector) && !selector.name.includes('_sink_'))).toEqual([]);
   expect(promtool(context, ['check', 'metrics'], text)).toEqual({ status: 0, output: '' });
 });
 

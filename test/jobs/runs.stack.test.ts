@@ -110,7 +110,7 @@ test('jobs are listed with their schedules, and a broken file stops no other', a
     /broken\.ts cannot be used: Unexpected "\." \(broken\.ts:4:\d+\)[^]*gold\.facts, which is no table/,
   );
   await expect
-    .poll(async () => (await client.schedules.list()).slice(5), patiently)
+    .poll(async () => (await client.schedules.list()).slice(-3), patiently)
     .toMatchObject([
       { id: 'daily-fraud', when: '0 6 * * * UTC', paused: true },
       { id: 'hourly', nextRun: expect.stringContaining('-02-29T') },

@@ -38,7 +38,7 @@ async function openLake({ intake } = cards, shared = undefined) {
       version: base.snapshot.version,
     });
   }
-  const begin = (options = {}) => inSession((session) => beginRetry(session, lake, intake, options));
+  const begin = (options = {}) => inSession((session) => beginRetry(session, lake, [intake], options));
   async function retry(options = {}) {
     const version = options.version ?? (await begin(options));
     return inSession((session) =>

@@ -23,7 +23,11 @@ function ownSchedules() {
     for (const id of [refresh, retrain, report]) await client.schedule.getHandle(id).delete();
   });
   function reconcile(settings = {}, now = undefined) {
-    const definitions = scheduleDefinitions({ ...DEFAULTS, ...settings }, [pipeline], now);
+    const definitions = scheduleDefinitions(
+      { ...DEFAULTS, ...settings },
+      [{ name: pipeline, hasModel: true }],
+      now,
+    );
     definitions.find(({ id }) => id === 'report').id = report;
     for (const { action } of definitions) action.taskQueue = pipeline;
     return reconcileSchedules(client, definitions);

@@ -11,6 +11,7 @@ import { readRunningStack } from '../../infra/local/home.ts';
 import { findPostgres } from '../../infra/local/services/postgres.ts';
 import { readSettings } from '../../infra/read-settings.ts';
 import { connectClient } from '../../infra/temporal/connection.ts';
+import { readWithOthers } from '../client/readers.ts';
 import { startCassandra } from '../support/cassandra.ts';
 import { startConnectors } from '../support/debezium.ts';
 import { startFaultProxy, answer } from '../support/fault-proxy.ts';
@@ -304,6 +305,7 @@ test('both pipelines and the sinks are in the status, the schedules and the metr
       (await client.refresh({ pipeline, full: true })).tables.map(({ rowsWritten }) => rowsWritten),
     ).toContain(0);
   }
+  expect(metrics).toContain('fraudlake_sink_failing_seconds{sink="cassandra",table="gold.fraud_signals"} 0');
   expect(metrics).toContain('fraudlake_quarantined_rows{pipeline="activity"} 2');
   expect(metrics).toContain(
     'fraudlake_sink_rejected_rows_total{sink="postgres",table="silver.user_events"} 1',
@@ -313,6 +315,17 @@ test('both pipelines and the sinks are in the status, the schedules and the metr
   await expect
     .poll(async () => (await alerts.execute('select order_id from fraud.alerts')).rowLength, patiently)
     .toBeGreaterThan(5);
+
+  const digest = 'select count(*)::varchar, min(reasons[2]), min(order_id) from t';
+  const placed =
+    'select count(*) as rows from bronze.behavior_events union all select count(*) from bronze.payments union all select count(*) from bronze.orders';
+  await expect
+    .poll(() => client.sql(placed), patiently)
+    .toEqual([2_002, 1_003, 1_003].map((rows) => ({ rows })));
+  await client.refresh({ pipeline: 'orders' });
+  const ours = (await client.sql(`with t as (from gold.fraud_signals) ${digest}`)).map(Object.values);
+  const read = { url: 's3://lakehouse/gold/fraud_signals', query: digest };
+  expect(await readWithOthers(client.env(), [read])).toEqual({ deltaRs: ours, deltaScan: ours });
 
   const temporal = await connectClient(resolveEndpoints(readSettings({}, {}, home.folder)).temporal);
   const history = await temporal.workflow.getHandle('feed-sinks').fetchHistory();

@@ -99,7 +99,7 @@ test(
       .poll(() => json('stream', 'list'), patiently)
       .toMatchObject([
         { pipeline: 'cards', state: 'paused' },
-        { pipeline: 'ulb', state: 'running' },
+        ...['ulb', 'orders', 'activity'].map((pipeline) => ({ pipeline, state: 'running' })),
       ]);
     await succeed('stream', 'resume');
     kill('kafka');
@@ -108,12 +108,12 @@ test(
     await expect
       .poll(() => client.streams.list(), patiently)
       .toEqual(
-        ['cards', 'ulb'].map((pipeline) => ({
+        ['cards', 'ulb', 'orders', 'activity'].map((pipeline) => ({
           pipeline,
           state: 'running',
           workers: [expect.any(String)],
           lag: 0,
-          scorer: expect.objectContaining({ mode: 'waiting' }),
+          scorer: expect.objectContaining({ mode: ['cards', 'ulb'].includes(pipeline) ? 'waiting' : 'live' }),
           link: expect.any(String),
         })),
       );

@@ -53,7 +53,7 @@ test('a scheduled tick waits for a slow manual run, so the two never write at on
 
   const [definition] = scheduleDefinitions(
     { refreshSeconds: 1, retrainAt: '02:00', reportAt: '23:55', timeZone: 'UTC' },
-    ['cards'],
+    [{ name: 'cards', hasModel: true }],
   );
   await reconcileSchedules(temporal, [definition]);
   const running = async () =>

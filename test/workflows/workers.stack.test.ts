@@ -1,6 +1,6 @@
 // In order, on one lake. Each worker has one slot for heavy work, so a step that is held keeps its worker busy.
 import { randomUUID } from 'node:crypto';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
 import { fileUrl } from '../../activities/delta/paths.ts';
 import { factTransactions as facts } from '../../activities/pipelines/cards/gold.ts';
 import { cards } from '../../activities/pipelines/cards/index.ts';
@@ -21,7 +21,20 @@ const { client, temporal, s3, mlflow, lakeUrl, startWorker } = await openCluster
 const { lake, label, versions, sql } = await openCardsLake(lakeUrl);
 const patiently = { timeout: 60_000, interval: 100 };
 
-const start = (more = {}) => startWorker({ FRAUDLAKE_THREADS: '1', FRAUDLAKE_SHARD_ROWS: '1000', ...more });
+/** A rebuild is cut by the workers that Temporal lists, and a first poll may come a moment after "ready". */
+async function start(more = {}) {
+  const worker = await startWorker({ FRAUDLAKE_THREADS: '1', FRAUDLAKE_SHARD_ROWS: '1000', ...more });
+  const queue = {
+    namespace: temporal.options.namespace,
+    taskQueue: { name: PIPELINE_QUEUE },
+    taskQueueType: 2,
+  };
+  await vi.waitFor(async () => {
+    const { pollers } = await temporal.workflowService.describeTaskQueue(queue);
+    expect(pollers.map(({ identity }) => pidIn(identity))).toContain(worker.child.pid);
+  }, patiently);
+  return worker;
+}
 const put = (part) => (request) => request.method === 'PUT' && request.url.includes(part);
 const handleOf = ({ id }) => temporal.workflow.getHandle(id);
 const pidIn = (identity) => Number.parseInt(identity);
