@@ -23,8 +23,8 @@ export const orders: RulePipeline = {
   headline: sql('headline'),
   demo: {
     traffic: sql('traffic'),
-    caught: `select format('order {} of user {}: risk score {}, decided {:.1f} s after it was placed',
-        order_id, user_id, risk_score, epoch(decision_time - order_time)) as line
+    caught: `select format('order {} of user {}: risk score {}, decided {} ms after it was placed',
+        order_id, user_id, risk_score, date_diff('millisecond', order_time, decision_time)) as line
       from gold.fraud_signals order by risk_score desc, order_id`,
   },
   macros: MACROS,
