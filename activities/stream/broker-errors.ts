@@ -23,6 +23,11 @@ export function rootOf(error: unknown): unknown {
   return error instanceof Error && error.cause !== undefined ? rootOf(error.cause) : error;
 }
 
+/** kafkajs calls this final, but a new broker only needs time to make its offsets topic. */
+export function lacksCoordinator(cause: unknown): boolean {
+  return cause instanceof Error && cause.name === 'KafkaJSGroupCoordinatorNotFound';
+}
+
 export function explained(error: unknown, address: string): FraudlakeError {
   const cause = rootOf(error);
   const message = messageOf(cause).replace(/\.$/, '');

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import kafkajs, { type Admin, type Kafka, type KafkaJSError, type Producer, type SASLOptions } from 'kafkajs';
 import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
-import { explained, rootOf } from './broker-errors.ts';
+import { explained, lacksCoordinator, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
 import { byKey } from './partitioner.ts';
 import { type Fetched, type ReadOptions, readTopic } from './read-topic.ts';
@@ -145,7 +145,7 @@ export class Broker {
         return await request();
       } catch (error) {
         const cause = rootOf(error);
-        const passes = cause instanceof retried && cause.retriable;
+        const passes = (cause instanceof retried && cause.retriable) || lacksCoordinator(cause);
         if (!passes || attempt === PASSING_FAULT_ATTEMPTS)
           throw error instanceof FraudlakeError ? error : explained(error, this.settings.brokers.join(','));
         await sleep(200 * attempt);
