@@ -1,6 +1,8 @@
 import { RefusalError } from '../../activities/errors.ts';
 import { type Settings, settingsSchema, sources } from '../settings.ts';
-import { installed, type PackageGroup } from './install/installer.ts';
+import { isCached } from './install/cache.ts';
+import { fromCondaForge } from './install/conda-forge.ts';
+import { cacheEntryOf, installed, type PackageGroup } from './install/installer.ts';
 import { findProgram } from './install/programs.ts';
 import { checkOpenMp } from './install/python.ts';
 import { requirementsOf } from './install/requirements.ts';
@@ -21,6 +23,8 @@ export const WORKER_LIBRARIES: readonly ToolName[] = ['httpfsExtension', 'lightg
 interface Tool extends PackageGroup {
   /** Present for programs, which the user may have already. */
   setting?: 'temporalProgram' | 'weedProgram' | 'mlflowProgram';
+  /** conda-forge's build, which is preferred to a wheel that the program's makers do not publish. */
+  condaPin?: string;
 }
 
 function duckdbExtension(name: string): Tool {
@@ -30,7 +34,14 @@ function duckdbExtension(name: string): Tool {
 }
 
 const TOOLS: Record<ToolName, Tool> = {
-  temporal: { name: 'temporal', layout: 'unpacked', file: 'bin/temporal', setting: 'temporalProgram' },
+  temporal: {
+    name: 'temporal',
+    layout: 'unpacked',
+    file: 'bin/temporal',
+    setting: 'temporalProgram',
+    condaPin: 'temporalio-cli==1.7.0',
+  },
+  // In conda-forge's 4.18, racing writers of one key take turns a second apart, and Delta commits race.
   weed: { name: 'seaweedfs', layout: 'unpacked', file: 'bin/weed', setting: 'weedProgram' },
   mlflow: { name: 'mlflow', layout: 'venv', file: 'bin/mlflow', setting: 'mlflowProgram' },
   httpfsExtension: duckdbExtension('httpfs'),
@@ -63,5 +74,13 @@ export async function toolPath(
   onProgress?: (text: string) => void,
   signal?: AbortSignal,
 ): Promise<string> {
-  return usersProgram(name, settings) ?? installed(TOOLS[name], settings, onProgress, signal);
+  const own = usersProgram(name, settings);
+  if (own) return own;
+  const tool = TOOLS[name];
+  // A wheel that is installed stays in use, so that a start never needs the network again.
+  if (tool.condaPin && !isCached(settings.cache, cacheEntryOf(tool))) {
+    const program = await fromCondaForge({ ...tool, pin: tool.condaPin }, settings, onProgress, signal);
+    if (program) return program;
+  }
+  return installed(tool, settings, onProgress, signal);
 }

@@ -8,8 +8,11 @@ import { ServerDownError } from '../../activities/errors.ts';
 import { tcpProbe } from '../../activities/hosts/probes.ts';
 import { identify } from '../../activities/hosts/processes.ts';
 import { readRunningStack } from '../../infra/local/home.ts';
+import { installed } from '../../infra/local/install/installer.ts';
+import { findProgram } from '../../infra/local/install/programs.ts';
+import { toolPath } from '../../infra/local/tools.ts';
 import { connectClient } from '../../infra/temporal/connection.ts';
-import { openStore, servers } from '../support/fixtures.ts';
+import { needs, openStore, scratchFolder, servers } from '../support/fixtures.ts';
 import { freshHome, openStack, settingsFor } from './homes.ts';
 
 // These homes run beside the shared one. MLflow is slow to start, so only that one runs it.
@@ -63,6 +66,27 @@ test('data outlives a SIGKILL of each server, a stop, and a move to other ports'
   }
   await expectData(await started(settings));
   expect(Object.values(portsOf(settings.home)).filter((port) => taken.includes(port))).toEqual([]);
+});
+
+test("a home's workflows open under Temporal's wheel and under conda-forge's build", async (context) => {
+  needs(context, findProgram('micromamba', process.env), 'micromamba');
+  const [home, cache] = [freshHome(), scratchFolder()];
+  const own = settingsFor(home, { FRAUDLAKE_CACHE: cache });
+  const fromConda = await toolPath('temporal', own);
+  const fromWheel = await installed({ name: 'temporal', layout: 'unpacked', file: 'bin/temporal' }, own);
+  const versions = [];
+
+  for (const [turn, program] of [fromConda, fromWheel, fromConda].entries()) {
+    const stack = await openStack(settingsFor(home, { FRAUDLAKE_TEMPORAL_PROGRAM: program }));
+    await stack.start('temporal');
+    const client = await clientOf(stack);
+    versions.push((await client.workflowService.getSystemInfo({})).serverVersion);
+    await client.workflow.start('waits', { workflowId: `kept-${turn}`, taskQueue: 'nobody' });
+    for (let earlier = 0; earlier < turn; earlier++)
+      expect((await client.workflow.getHandle(`kept-${earlier}`).describe()).status.name).toBe('RUNNING');
+    await stack.stop();
+  }
+  expect(versions[1]).not.toBe(versions[0]);
 });
 
 test('no port of the store serves an object without a login, and no secret is on a command line', async () => {

@@ -13,28 +13,36 @@ export interface CacheEntry {
   files: readonly string[];
 }
 
+function placeOf(cache: string, { name, pins }: CacheEntry): string {
+  const key = createHash('sha256').update([process.platform, process.arch, ...pins].join('\n'));
+  return join(cache, `${name}-${key.digest('hex').slice(0, 12)}`);
+}
+
+export function isCached(cache: string, entry: CacheEntry): boolean {
+  const current = join(placeOf(cache, entry), 'current');
+  return entry.files.every((file) => existsSync(join(current, file)));
+}
+
 /**
  * The entry's folder, which `fill` makes if need be. Each attempt fills a folder of its own, and a
  * link to it is made last, so one that is killed midway is never taken for a finished one.
  */
 export async function cached(
   cache: string,
-  { name, pins, files }: CacheEntry,
+  wanted: CacheEntry,
   fill: (folder: string) => Promise<unknown>,
   signal?: AbortSignal,
 ): Promise<string> {
-  const key = createHash('sha256').update([process.platform, process.arch, ...pins].join('\n'));
-  const entry = join(cache, `${name}-${key.digest('hex').slice(0, 12)}`);
+  const entry = placeOf(cache, wanted);
   const current = join(entry, 'current');
-  const isUsable = (): boolean => files.every((file) => existsSync(join(current, file)));
-  if (isUsable()) return current;
+  if (isCached(cache, wanted)) return current;
 
   await mkdir(entry, { recursive: true }).catch((cause: unknown) => {
     throw new RefusalError(`${cache} cannot be written. Set FRAUDLAKE_CACHE to another folder.`, { cause });
   });
   const release = await waitForLock(join(entry, 'lock'), signal);
   try {
-    if (isUsable()) return current;
+    if (isCached(cache, wanted)) return current;
     await rm(current, { force: true, recursive: true });
     for (const leftover of (await readdir(entry)).filter((file) => file.startsWith('files-'))) {
       // The installer of a killed attempt may still be writing there.

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { FraudlakeError, messageOf } from '../../../activities/errors.ts';
 import type { Settings } from '../../settings.ts';
 import { without } from '../environment.ts';
-import { cached } from './cache.ts';
+import { cached, type CacheEntry } from './cache.ts';
 import { uvSettingsFrom } from './pip-settings.ts';
 import { run, type RunOptions } from './programs.ts';
 import { findPython } from './python.ts';
@@ -73,13 +73,19 @@ async function installWithPip({ python, pipPython, layout, pins, folder, options
   }
 }
 
+export function cacheEntryOf({ name, layout, file }: PackageGroup): CacheEntry {
+  // A venv's Python is a link, which breaks when the system's is replaced.
+  return { name, pins: requirementsOf(name), files: layout === 'venv' ? [file, 'bin/python'] : [file] };
+}
+
 /** The path of the group's file in the cache, installed first if it is not there. */
 export async function installed(
-  { name, layout, file, check }: PackageGroup,
+  group: PackageGroup,
   settings: Settings,
   onProgress?: (text: string) => void,
   signal?: AbortSignal,
 ): Promise<string> {
+  const { name, layout, file, check } = group;
   const pins = requirementsOf(name);
   const env = {
     ...without(settings.environment, /^(PYTHON(PATH|HOME)|PIP_(TARGET|PREFIX))$/),
@@ -109,7 +115,5 @@ export async function installed(
     await check?.(python, join(folder, file), options);
   }
 
-  // A venv's Python is a link, which breaks when the system's is replaced.
-  const files = layout === 'venv' ? [file, 'bin/python'] : [file];
-  return join(await cached(settings.cache, { name, pins, files }, fill, signal), file);
+  return join(await cached(settings.cache, cacheEntryOf(group), fill, signal), file);
 }

@@ -1,6 +1,8 @@
 import { allOf, httpProbe } from '../../../activities/hosts/probes.ts';
 import { openRelay } from '../../../activities/hosts/relay.ts';
+import type { Environment } from '../../settings.ts';
 import { without } from '../environment.ts';
+import { run } from '../install/programs.ts';
 import { hostAndPort, httpUrl, LOOPBACK } from '../network.ts';
 import type { LocalService } from './service.ts';
 
@@ -14,6 +16,15 @@ const DYNAMIC_CONFIG = [
 
 /** Priorities hold only within a partition of a queue. */
 const ONE_PARTITION = ['matching.numTaskqueueReadPartitions=1', 'matching.numTaskqueueWritePartitions=1'];
+
+/** Keeps the UI from calling Temporal's site. Releases that lack the flag refuse to start with it. */
+async function noNewsFlags(command: string, env: Environment): Promise<string[]> {
+  const flag = '--ui-disable-news-fetch';
+  const options = { env, signal: AbortSignal.timeout(10_000) };
+  // A program that cannot run fails at its start, which reports why.
+  const help = await run(command, ['server', 'start-dev', '--help'], options).catch(() => '');
+  return help.includes(flag) ? [flag] : [];
+}
 
 export const temporal: LocalService = {
   name: 'temporal',
@@ -30,6 +41,7 @@ export const temporal: LocalService = {
       },
       async launch({ tool, atStop }) {
         const command = await tool('temporal');
+        const env = without(settings.environment, /^(TEMPORAL_|OTEL_|https?_proxy$)/i);
         if (bind !== LOOPBACK) {
           atStop(await openRelay(bind, grpc, ownGrpc));
           atStop(await openRelay(bind, ui, ownUi));
@@ -43,12 +55,12 @@ export const temporal: LocalService = {
             `--port=${ownGrpc}`,
             `--http-port=${http}`,
             `--ui-port=${ownUi}`,
-            '--ui-disable-news-fetch',
+            ...(await noNewsFlags(command, env)),
             '--db-filename=temporal.db',
             '--sqlite-pragma=journal_mode=WAL',
             ...[...DYNAMIC_CONFIG, ...ONE_PARTITION].map((value) => `--dynamic-config-value=${value}`),
           ],
-          env: without(settings.environment, /^(TEMPORAL_|OTEL_|https?_proxy$)/i),
+          env,
           ready: allOf(
             httpProbe(`${httpUrl(LOOPBACK, http)}/api/v1/namespaces/${NAMESPACE}`),
             httpProbe(uiUrl),
