@@ -35,7 +35,7 @@ async function start(more = {}) {
   }, patiently);
   return worker;
 }
-const put = (part) => (request) => request.method === 'PUT' && request.url.includes(part);
+const put = (part) => (request) => request.method === 'PUT' && decodeURIComponent(request.url).includes(part);
 const handleOf = ({ id }) => temporal.workflow.getHandle(id);
 const pidIn = (identity) => Number.parseInt(identity);
 const pidsOf = (...workers) => workers.map(({ child }) => child.pid).sort();
@@ -257,10 +257,15 @@ test('a shard that outlasts the drain is handed to the other worker', async () =
   const before = await versions();
   let release;
   const released = new Promise((done) => (release = done));
-  s3.inject(put('/silver/transactions/year='), (_, forward) => released.then(() => forward()), Infinity);
+  const uploads = s3.inject(
+    put('/silver/transactions/year='),
+    (_, forward) => released.then(() => forward()),
+    Infinity,
+  );
   const run = await client.startRefresh({ full: true });
   const writing = async () =>
     (await pendingOf(run)).filter((each) => each.activityType.name === 'stageShard' && each.heartbeatDetails);
+  await expect.poll(() => uploads.hits, patiently).toBeGreaterThan(0);
   await expect.poll(writing, patiently).toHaveLength(2);
   const { ended } = await drain(second);
   release();
