@@ -3,13 +3,32 @@
 import type { Client } from '@temporalio/client';
 import pLimit from 'p-limit';
 import { completeUpTo, recordedLately } from '../activities/history/read-runs.ts';
+import type { StoredRun } from '../activities/history/records.ts';
 import { runsTable } from '../activities/history/tables.ts';
 import { recordLogs, recordRuns } from '../activities/history/write-history.ts';
 import { claimLake } from '../activities/lake/identity.ts';
 import type { Lake } from '../activities/lake/lake.ts';
 import { listExecutions, readLiveRun } from '../infra/temporal/live-runs.ts';
+import { TIMED_OUT } from '../infra/temporal/run-record.ts';
+import { startNotice } from './start-notice.ts';
 
 const RUNS_AT_ONCE = 200;
+
+/** Temporal ends such a run without running its code, so it cannot announce its own failure. */
+function announceTimeout(
+  client: Client,
+  { id, name, kind, temporalRunId, endedAt }: StoredRun,
+): Promise<void> {
+  return startNotice(client, `run-timed-out:${name}`, {
+    key: `run-failed:${temporalRunId}`,
+    kind: 'run_failed',
+    title: `A run of ${name} has timed out`,
+    details: [TIMED_OUT],
+    data: { workflow: kind, workflow_id: id },
+    time: endedAt!,
+    run: { workflowId: id, runId: temporalRunId },
+  });
+}
 
 export class Recorder {
   private readonly oneAtATime = pLimit(1);
@@ -45,6 +64,8 @@ export class Recorder {
     const read = await pLimit(4).map(missing.slice(0, RUNS_AT_ONCE), (each) => readLiveRun(client, each));
     const ended = read.flatMap((each) => (each && each.run.state !== 'running' ? each.run : []));
     if (ended.length === 0) return false;
+    // A recorded run is not looked at again, so its notice goes first.
+    for (const run of ended) if (run.error === TIMED_OUT) await announceTimeout(client, run);
     return !(await recordRuns(lake, base, ended)) || missing.length > RUNS_AT_ONCE;
   }
 }

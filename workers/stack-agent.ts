@@ -8,36 +8,27 @@ import type { Cli } from '../infra/local/services/own-process.ts';
 import type { Settings } from '../infra/settings.ts';
 import { claimAgentFolder } from '../infra/stack/agent-folder.ts';
 import { readStackFile } from '../infra/stack/stack-file.ts';
-import { notifyId, type NotifyInput, PIPELINE_QUEUE } from '../workflows/contracts.ts';
 import { hostsOf, STACK_QUEUE } from '../workflows/stack-contracts.ts';
 import { withHostAgent } from './host-agent.ts';
 import { reach } from './reach.ts';
 import { installRuntime } from './runtime.ts';
 import { stackVerbs } from './stack-verbs.ts';
+import { startNotice } from './start-notice.ts';
 
-/** A pipeline worker posts it, since workers have the webhook. */
-async function announceTrouble(
-  { workflow }: Client,
+function announceTrouble(
+  client: Client,
   { host, service, text, run }: { host: string; service: string; text: string; run: RunIds },
 ): Promise<void> {
   const subject = `service-died:${host}:${service}`;
   const time = new Date().toISOString();
-  const title = `${service} on ${host} has died, and is being restarted`;
-  const notice = {
+  return startNotice(client, subject, {
     key: `${subject}:${time}`,
     kind: 'service_died',
-    title,
+    title: `${service} on ${host} has died, and is being restarted`,
     details: [text],
     data: { host, service },
     time,
     run,
-  };
-  await workflow.start('notify', {
-    workflowId: notifyId(subject),
-    workflowIdConflictPolicy: 'USE_EXISTING',
-    taskQueue: PIPELINE_QUEUE,
-    staticSummary: title,
-    args: [{ notice, mutesRepeats: true } satisfies NotifyInput],
   });
 }
 

@@ -54,6 +54,7 @@ export async function announcingFailure<Result>(
     // Any other error does not end the run: Temporal tries the workflow's code again.
     if (!(error instanceof TemporalFailure) || CancellationScope.current().consideredCancelled) throw error;
     const { workflowType: kind, workflowId, runId } = workflowInfo();
+    const noun = kind === 'retryQuarantine' ? 'quarantine retry' : kind;
     const cause = causeOf(error);
     // Files often differ only by a number in their names.
     const sameness = fingerprint(kind === 'load' ? cause : withoutFigures(cause));
@@ -61,7 +62,7 @@ export async function announcingFailure<Result>(
       {
         key: `run-failed:${runId}`,
         kind: 'run_failed',
-        title: kind === 'job' ? `The job ${pipeline} has failed` : `A ${kind} of ${pipeline} has failed`,
+        title: kind === 'job' ? `The job ${pipeline} has failed` : `A ${noun} of ${pipeline} has failed`,
         details: [cause],
         data: { pipeline, workflow: kind, workflow_id: workflowId },
       },

@@ -22,6 +22,8 @@ type Payload = Parameters<typeof defaultPayloadConverter.fromPayload>[0];
 type Failure = NonNullable<NonNullable<Event['activityTaskFailedEventAttributes']>['failure']>;
 type Input = Partial<JobInput & RefreshInput & BackfillInput>;
 
+export const TIMED_OUT = 'The run took longer than its limit, and was ended.';
+
 const valueOf = (payload: Payload | null | undefined): unknown =>
   payload ? defaultPayloadConverter.fromPayload(payload) : undefined;
 
@@ -40,8 +42,7 @@ function endOf(last: Event): Pick<RunRecord, 'state' | 'summary' | 'error'> {
       summary: (valueOf(done.result?.payloads?.[0]) as Summarised | undefined)?.summary,
     };
   if (failed) return { state: 'failed', error: causeOf(failed.failure) };
-  if (last.workflowExecutionTimedOutEventAttributes)
-    return { state: 'failed', error: 'The run took longer than its limit, and was ended.' };
+  if (last.workflowExecutionTimedOutEventAttributes) return { state: 'failed', error: TIMED_OUT };
   const terminated = last.workflowExecutionTerminatedEventAttributes;
   if (terminated) {
     const reason = terminated.reason ? `: ${withoutCardNumbers(terminated.reason)}` : '.';

@@ -5,6 +5,7 @@ import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import kafkajs from 'kafkajs';
 import { beforeEach, expect, test } from 'vitest';
 import { Broker } from '../../activities/stream/broker.ts';
+import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
 import { cardAlert, startReceiver, TOKEN } from '../sinks/receiver.ts';
 import { json, onWire } from '../stream/messages.ts';
 import { answer } from '../support/fault-proxy.ts';
@@ -137,6 +138,28 @@ test('a failure is announced once, though the webhook is down when the run ends;
         title: 'A load of cards has failed',
         details: [expect.stringContaining('does not hold card purchases')],
       },
+    ]);
+});
+
+test('a quarantine retry that fails and a run that times out are announced; a termination is not', async () => {
+  const earlier = told('run_failed').length;
+  const unserved = { taskQueue: 'nobody', args: [{ pipeline: 'ulb' }] };
+  await (await temporal.workflow.start('refresh', { ...unserved, workflowId: 'ended' })).terminate();
+  const retry = { workflowId: 'retry', taskQueue: PIPELINE_QUEUE, args: [{ pipeline: 'unknown' }] };
+  await expect(temporal.workflow.execute('retryQuarantine', retry)).rejects.toThrow();
+  await expect.poll(() => told('run_failed'), patiently).toHaveLength(earlier + 1);
+  await temporal.workflow.start('retrain', {
+    ...unserved,
+    workflowId: 'late',
+    workflowExecutionTimeout: 100,
+  });
+
+  // Ended runs are looked at once a minute.
+  await expect
+    .poll(() => told('run_failed').slice(earlier), { ...patiently, timeout: 120_000 })
+    .toMatchObject([
+      { title: 'A quarantine retry of unknown has failed' },
+      { title: 'A run of retrain-ulb has timed out', data: { workflow: 'retrain', workflow_id: 'late' } },
     ]);
 });
 
