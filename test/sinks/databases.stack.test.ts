@@ -250,9 +250,9 @@ test('Avro becomes, through a registry, rows in Postgres and OpenSearch, and out
     extra: '{"page":"/cart"}',
   });
   await expect.poll(() => inPostgres('anomalous_events'), patiently).toEqual([]);
-  expect((await inPostgres('user_activity_summary')).map(({ event_count }) => event_count)).toEqual(
-    Array(12).fill('20'),
-  );
+  // Each table is copied on its own, so one that is current says nothing of another.
+  const counts = async () => (await inPostgres('user_activity_summary')).map((row) => row.event_count);
+  await expect.poll(counts, patiently).toEqual(Array(12).fill('20'));
   expect((await messagesOf('dead_letter_topic')).map(({ value }) => value.dq_reason).sort()).toEqual([
     expect.stringContaining('does not fit schema'),
     expect.stringContaining('no schema with the id 999'),
