@@ -20,6 +20,12 @@ interface ConsumerGroup {
   fetch: (this: ConsumerGroup, node: string) => Promise<unknown>;
 }
 
+interface Runner {
+  running: boolean;
+  fetchManager: { stop: () => Promise<void> };
+  fetch: (this: Runner, node: string) => Promise<unknown>;
+}
+
 const BETWEEN_FETCHES_MS = 20;
 
 const require = createRequire(import.meta.url);
@@ -73,6 +79,20 @@ function paceFetches(): void {
   };
 }
 
+/**
+ * When a broker leaves, a consumer makes new fetchers, even if it has been stopped meanwhile. Those then loop
+ * without ever yielding, which freezes the whole process.
+ */
+function endStrayFetchers(): void {
+  const { prototype } = require('kafkajs/src/consumer/runner') as { prototype: Runner };
+  const { fetch } = prototype;
+  prototype.fetch = function (node) {
+    if (!this.running) void this.fetchManager.stop();
+    return fetch.call(this, node);
+  };
+}
+
+endStrayFetchers();
 paceFetches();
 writeZeroQuickly();
 registerCodecs();

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Broker } from '../../activities/stream/broker.ts';
@@ -18,7 +19,7 @@ test(
   async (context) => {
     needs(context, servers.kafka, 'Maven and Java 17');
     const [lasting, doomed] = await startTwoBrokers();
-    const { folder, client, succeed, start } = openHome({
+    const { folder, home, client, succeed, start } = openHome({
       FRAUDLAKE_STREAMS: 'true',
       KAFKA_BROKERS: `${doomed.address},${lasting.address}`,
     });
@@ -26,7 +27,8 @@ test(
     await succeed('up', '--detach', join(folder, 'past.parquet'));
     for (const { id } of await client.schedules.list()) await client.schedules.pause(id);
     const second = await start(['worker'], 'worker ready');
-    context.onTestFailed(() => console.error(second.lines.join('\n')));
+    const firstLog = () => readFileSync(join(home, 'logs/worker.log'), 'utf8');
+    context.onTestFailed(() => console.error([firstLog(), ...second.lines].join('\n')));
     const cards = async () => (await client.streams.list())[0];
     const liveOn = (workers) => ({
       workers: Array(workers).fill(expect.any(String)),
