@@ -22,6 +22,8 @@ export interface ParseContext {
 
 export interface InputColumn {
   name: string;
+  /** The user's own name for it, which is looked for before ours. */
+  theirs?: string;
   kind: ValueKind;
   /** `column`: a file without it is refused. `value`: also, a row without it is quarantined. */
   required?: 'column' | 'value';

@@ -16,7 +16,7 @@ export interface ColumnMap {
   extra: number[];
 }
 
-const normalised = (name: string): string =>
+export const normalised = (name: string): string =>
   name
     .trim()
     .toLowerCase()
@@ -32,7 +32,9 @@ function split(line: string, delimiter: string): string[] {
 
 /** Splits a header line by the delimiter that shows the most of the format's columns. */
 export function splitHeader(line: string, format: FileFormat): { delimiter: string; names: string[] } {
-  const expected = new Set(format.columns.map(({ name }) => normalised(name)));
+  const expected = new Set(
+    format.columns.flatMap(({ name, theirs = name }) => [name, theirs].map(normalised)),
+  );
   const known = ({ names }: { names: string[] }): number =>
     names.filter((name) => expected.has(normalised(name))).length;
   return DELIMITERS.map((delimiter) => ({ delimiter, names: split(line, delimiter) })).reduce(
@@ -40,35 +42,47 @@ export function splitHeader(line: string, format: FileFormat): { delimiter: stri
   );
 }
 
-/** The share of a format's required columns that a header has, from 0 to 1. */
-export function likeness(header: readonly string[], { columns }: FileFormat): number {
-  const names = new Set(header.map(normalised));
-  const required = columns.filter((column) => column.required);
-  const present = required.filter(
-    ({ name, parts }) => names.has(normalised(name)) || parts?.every((part) => names.has(part)),
+/** For each of the format's columns that is among `names`, its name there, or those of its parts. */
+function namesIn(names: readonly string[], { columns }: FileFormat): Map<string, readonly string[]> {
+  const first = (choices: (readonly string[] | undefined)[], barred: string[] = []): string[] | undefined =>
+    choices
+      .map((choice) => choice?.map(normalised))
+      .find((choice) => choice?.every((each) => names.includes(each) && !barred.includes(each)));
+  const mapped = columns.filter(({ theirs }) => theirs !== undefined);
+  const theirNames = mapped.map(({ theirs }) => normalised(theirs!));
+  // A file in our layout may share a name with theirs, such as `lat`, and mean something else by it.
+  const isInOurLayout =
+    !first([theirNames]) && mapped.every(({ name, parts }) => first([[name], parts]) !== undefined);
+  return new Map(
+    columns.flatMap(({ name, theirs, parts }) => {
+      const found = isInOurLayout
+        ? first([[name], parts])
+        : (first([theirs === undefined ? undefined : [theirs]]) ?? first([[name], parts], theirNames));
+      return found ? [[name, found] as const] : [];
+    }),
   );
-  return present.length / required.length;
 }
+
+/** The share of a format's required columns that a header has, from 0 to 1. */
+export function likeness(header: readonly string[], format: FileFormat): number {
+  const present = namesIn(header.map(normalised), format);
+  const required = format.columns.filter((column) => column.required);
+  return required.filter(({ name }) => present.has(name)).length / required.length;
+}
+
+const called = ({ name, theirs }: InputColumn): string =>
+  theirs === undefined ? name : `${theirs} (for ${name})`;
 
 export function mapColumns(fileName: string, header: readonly string[], format: FileFormat): ColumnMap {
   const names = header.map(normalised);
-  const locate = ({ name, parts }: InputColumn): number[] | undefined => {
-    const wanted = names.includes(normalised(name)) ? [normalised(name)] : parts;
-    const twice = wanted?.find((each) => names.indexOf(each) !== names.lastIndexOf(each));
-    if (twice)
-      throw new UnreadableFileError(fileName, `has two columns named ${twice}. Remove or rename one.`);
-    return wanted?.every((each) => names.includes(each))
-      ? wanted.map((each) => names.indexOf(each))
-      : undefined;
+  const locate = (name: string): number => {
+    if (names.indexOf(name) === names.lastIndexOf(name)) return names.indexOf(name);
+    throw new UnreadableFileError(fileName, `has two columns named ${name}. Remove or rename one.`);
   };
 
-  const found = new Map<string, number[]>();
-  for (const column of format.columns) {
-    const fields = locate(column);
-    if (fields) found.set(column.name, fields);
-  }
+  const found = new Map([...namesIn(names, format)].map(([name, fields]) => [name, fields.map(locate)]));
   const absent = format.columns.filter(({ name }) => !found.has(name));
-  const missing = absent.filter(({ required }) => required).map(({ name }) => name);
+  const missing = absent.filter(({ required }) => required).map(called);
   if (missing.length > 0) {
     const problem = `does not hold ${format.rowsAre}: its header lacks the columns ${missing.join(', ')}.`;
     throw new UnreadableFileError(fileName, problem);
@@ -87,7 +101,7 @@ export function mapColumns(fileName: string, header: readonly string[], format: 
   const extra = indexes.filter((index) => !taken.has(index) && !isIndex(names[index]!));
   return {
     found,
-    absent: absent.map(({ name }) => name).filter((name) => name !== format.derivedId?.column),
+    absent: absent.filter(({ name }) => name !== format.derivedId?.column).map(called),
     secret,
     extra,
   };
