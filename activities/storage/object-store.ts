@@ -1,8 +1,10 @@
 import type { Readable } from 'node:stream';
 import {
+  AbortMultipartUploadCommand,
   DeleteObjectCommand,
   GetObjectCommand,
   HeadBucketCommand,
+  ListMultipartUploadsCommand,
   paginateListObjectsV2,
   PutObjectCommand,
   S3Client,
@@ -48,7 +50,8 @@ export class ObjectStore {
       responseChecksumValidation: 'WHEN_REQUIRED',
       // Waiting for leave to send a body only adds a round trip.
       expectContinueHeader: false,
-      requestHandler: { connectionTimeout: 3_000, socketTimeout: 60_000 },
+      // A store that has fallen silent is given as long as DuckDB gives it.
+      requestHandler: { connectionTimeout: 3_000, socketTimeout: 30_000 },
     });
   }
 
@@ -106,20 +109,43 @@ export class ObjectStore {
   }
 
   /** Objects whose URL starts with `prefix`, in key order; with `after`, only those past that URL. */
-  list(prefix: string, after?: string): Promise<StoredObject[]> {
+  async list(prefix: string, after?: string): Promise<StoredObject[]> {
+    const objects: StoredObject[] = [];
+    for await (const page of this.pages(prefix, after)) objects.push(...page);
+    return objects;
+  }
+
+  /** The same, up to a thousand at a time. */
+  async *pages(prefix: string, after?: string): AsyncGenerator<StoredObject[]> {
     const { Bucket, Key: Prefix } = parseS3Url(prefix);
     const StartAfter = after === undefined ? undefined : parseS3Url(after).Key;
+    const pages = paginateListObjectsV2({ client: this.client }, { Bucket, Prefix, StartAfter });
+    for (;;) {
+      const page = await this.call(prefix, () => pages.next());
+      if (page.done) return;
+      yield (page.value.Contents ?? []).map(({ Key = '', Size = 0, LastModified = new Date(0) }) => ({
+        url: `s3://${Bucket}/${Key}`,
+        size: Size,
+        modified: LastModified,
+      }));
+    }
+  }
+
+  /** Ends the multipart uploads under `prefix` that began before `time`, and counts them. No listing shows their parts. */
+  abortUploads(prefix: string, time: Date): Promise<number> {
+    const { Bucket, Key: Prefix } = parseS3Url(prefix);
     return this.call(prefix, async () => {
-      const objects: StoredObject[] = [];
-      for await (const page of paginateListObjectsV2(
-        { client: this.client },
-        { Bucket, Prefix, StartAfter },
-      )) {
-        for (const { Key = '', Size = 0, LastModified = new Date(0) } of page.Contents ?? []) {
-          objects.push({ url: `s3://${Bucket}/${Key}`, size: Size, modified: LastModified });
+      let count = 0;
+      for (let from = {}; ;) {
+        const page = await this.client.send(new ListMultipartUploadsCommand({ Bucket, Prefix, ...from }));
+        for (const { Key, UploadId, Initiated } of page.Uploads ?? []) {
+          if (!Initiated || Initiated >= time) continue;
+          await this.client.send(new AbortMultipartUploadCommand({ Bucket, Key, UploadId }));
+          count++;
         }
+        if (!page.IsTruncated) return count;
+        from = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
       }
-      return objects;
     });
   }
 
