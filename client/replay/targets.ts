@@ -5,6 +5,7 @@ import { postgresTarget } from '../../activities/replay/postgres-target.ts';
 import type { Target } from '../../activities/replay/target.ts';
 import type { KafkaSettings } from '../../activities/stream/broker.ts';
 import { knownEndpoints } from '../../infra/endpoints.ts';
+import { readRecord } from '../../infra/local/record.ts';
 import type { Settings } from '../../infra/settings.ts';
 import { topicsOf } from '../../infra/topics.ts';
 
@@ -16,13 +17,16 @@ export function kafkaToPlayTo(settings: Settings): KafkaSettings {
   );
 }
 
+/** The home's own servers keep their data when they move to other ports, so a replay must keep its place. */
+const ofHome = (target: Target, isLocal: boolean): Target =>
+  isLocal ? { ...target, address: `this home: ${target.name}` } : target;
+
 function toKafka(settings: Settings, pipeline: ModelPipeline): Target {
   const { topic, intake, wire } = pipeline;
-  return kafkaTarget(
-    kafkaToPlayTo(settings),
-    { ...topic, name: topicsOf(settings, pipeline).input },
-    intake,
-    wire,
+  const kafka = kafkaToPlayTo(settings);
+  return ofHome(
+    kafkaTarget(kafka, { ...topic, name: topicsOf(settings, pipeline).input }, intake, wire),
+    kafka.brokers.join() === readRecord(settings)?.local.kafka?.brokers.join(),
   );
 }
 
@@ -35,7 +39,10 @@ function toPostgres(settings: Settings, { name, intake, wire }: ModelPipeline): 
     throw new RefusalError(
       'There is no Postgres to play to. Run `fraudlake up --cdc`, or set FRAUDLAKE_POSTGRES_URL.',
     );
-  return postgresTarget(url, intake, wire.sourceTable);
+  return ofHome(
+    postgresTarget(url, intake, wire.sourceTable),
+    url === readRecord(settings)?.local.postgres?.url,
+  );
 }
 
 export const TARGETS = { kafka: toKafka, postgres: toPostgres };
