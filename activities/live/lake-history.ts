@@ -33,6 +33,9 @@ export async function lakeHistory(
      select ${kept}, operation from (${changes}) semi join ${contested} using (${KEY_HASH})
      qualify row_number() over (partition by ${KEY_HASH} order by (${CHANGE_ORDER}) desc) = 1`,
   );
+  const fromBronze = `select ${kept} from ${newest} where operation <> 'd'`;
+  // All of bronze was read, and silver may still have rows that a restore took from it.
+  if (!bronze.changes) return () => fromBronze;
   return (from, to) => `select ${kept} from (${inSilver(from, to)}) anti join ${newest} using (${KEY_HASH})
-    union all select ${kept} from ${newest} where operation <> 'd'`;
+    union all ${fromBronze}`;
 }
