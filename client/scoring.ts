@@ -1,6 +1,9 @@
 import { OnRequest, type ScoredPurchase } from '../activities/live/on-request.ts';
+import type { Intake } from '../activities/loading/bronze.ts';
 import type { ModelCard } from '../activities/mlflow/model-card.ts';
 import { modelPipelineNamed } from '../activities/pipelines/index.ts';
+import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
+import { asConfigured } from '../infra/own-columns.ts';
 import type { Connections } from './connections.ts';
 
 export interface ServingModel extends Pick<
@@ -38,8 +41,17 @@ export class Scoring {
     };
   }
 
+  /** What `score` reads for a pipeline, with the names that the settings give its columns. */
+  intake({ pipeline }: Of = {}): Intake {
+    return this.pipeline(pipeline).intake;
+  }
+
+  private pipeline(name?: string): ModelPipeline {
+    return asConfigured(this.connections.settings, modelPipelineNamed(name));
+  }
+
   private scorer({ pipeline }: Of): Promise<OnRequest> {
-    const { name, intake, detector, prepare } = modelPipelineNamed(pipeline);
+    const { name, intake, detector, prepare } = this.pipeline(pipeline);
     const { connections } = this;
     const open = async (): Promise<OnRequest> => {
       const [lake, { tools }] = await Promise.all([connections.lake(), connections.mlflow()]);

@@ -13,13 +13,15 @@ const FILE_FAULTS: Partial<Record<string, string>> = {
   EISDIR: 'is a folder. Name the file',
 };
 
+const KEYS = new Set(Object.values(settingsSchema.shape).flatMap((type) => sources.get(type)!.yaml ?? []));
+
 export type SettingValues = Partial<Omit<Settings, 'environment'>>;
 
 export class SettingsError extends RefusalError {}
 
 function flatten(value: unknown, path = ''): [string, unknown][] {
   if (value === null) return [];
-  if (typeof value !== 'object' || Array.isArray(value)) return [[path, value]];
+  if (typeof value !== 'object' || Array.isArray(value) || KEYS.has(path)) return [[path, value]];
   return Object.entries(value).flatMap(([key, inner]) => flatten(inner, path ? `${path}.${key}` : key));
 }
 

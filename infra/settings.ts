@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { cardFiles } from '../activities/pipelines/cards/file-format.ts';
 import { sinksSchema } from '../activities/sinks/databases/settings.ts';
+import { columnNames } from './column-names.ts';
 
 export interface SettingSource {
   /** The environment variable. */
@@ -196,6 +198,12 @@ export const settingsSchema = z.object({
     yaml: 'pipelines.cards.topic',
     description: 'The topic with card purchases.',
     defaultText: '`postgres.public.transactions`',
+  }),
+  cardColumns: setting(columnNames(cardFiles.columns.map(({ name }) => name)).optional(), {
+    env: 'FRAUDLAKE_CARD_COLUMNS',
+    yaml: 'pipelines.cards.columns',
+    description:
+      '[Your names for our columns](own-columns.md), as `trans_num: id`, or in the variable `trans_num=id,amt=amount`.',
   }),
   cardPredictionsTopic: setting(topicName().optional(), {
     env: 'FRAUDLAKE_CARD_PREDICTIONS_TOPIC',

@@ -37,6 +37,8 @@ export interface Dependencies {
   mlflow: MlflowClient;
   tools: ModelTools;
   cardSecret: string;
+  /** The pipeline with the user's names for its columns. */
+  asConfigured?: (pipeline: Pipeline) => Pipeline;
   /** The folder with the user's SQL files, if one is set. */
   tablesFolder?: string;
   /** Absent where no folder of jobs is set. */
@@ -89,10 +91,10 @@ export class Workbench {
   activity<Input, Result>(
     work: (input: Input, tools: StepTools) => Promise<Result>,
   ): Activity<Input, Result> {
-    const { lake, cardSecret } = this.dependencies;
+    const { lake, cardSecret, asConfigured = (pipeline: Pipeline): Pipeline => pipeline } = this.dependencies;
     return activity(async (input, running) => {
       await this.claimLake();
-      const pipeline = pipelineNamed(input.pipeline);
+      const pipeline = asConfigured(pipelineNamed(input.pipeline));
       const atOnce: InSession = (use) =>
         lake.engine.session(async (session) => {
           await pipeline.prepare(session, cardSecret);

@@ -8,6 +8,7 @@ import type { Registry } from '../mlflow/registry.ts';
 import type { Intake } from '../loading/bronze.ts';
 import type { Decision } from '../models/live.ts';
 import { MessageBatch } from '../stream/message-batch.ts';
+import { fieldFor } from '../stream/own-names.ts';
 import { type Arrival, ArrivalDecoder } from './arrivals.ts';
 import { Champion, type LiveModel } from './champion.ts';
 import { decide, reasonsFor } from './decide.ts';
@@ -40,19 +41,29 @@ const REGISTRY_PATIENCE_MS = 200;
 const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !isLosslessNumber(value) && !(value instanceof Date);
 
-/** A plain JSON row of the known fields alone, so that no other can pass for part of an envelope. */
+/** A plain JSON row of the known fields alone, under our names, so that no other can pass for part of an envelope. */
 function asMessage({ format, key }: Intake, purchase: unknown, index: number, standIn: string): Buffer {
   if (!isRecord(purchase) || Array.isArray(purchase))
     throw new BadPurchaseError('it is not a JSON object', index);
-  const fields = format.columns.map(({ name, kind, required }) => {
-    const value = purchase[name] ?? (name === key ? standIn : null);
+  const fields = format.columns.map((column) => {
+    const { name, theirs = name, kind, required } = column;
+    const field = fieldFor(format, column, (each) => Object.hasOwn(purchase, each));
+    const value = (field === undefined ? null : purchase[field]) ?? (name === key ? standIn : null);
     if (required && (value === null || value === ''))
-      throw new BadPurchaseError(`${name} is missing`, index, name);
-    if (isRecord(value)) throw new BadPurchaseError(`${name} is not ${kind.expected}`, index, name);
+      throw new BadPurchaseError(`${theirs} is missing`, index, theirs);
+    if (isRecord(value)) throw new BadPurchaseError(`${theirs} is not ${kind.expected}`, index, theirs);
     return [name, value];
   });
   return Buffer.from(stringify(Object.fromEntries(fields))!);
 }
+
+const underOurNames = (intake: Intake): Intake => ({
+  ...intake,
+  format: {
+    ...intake.format,
+    columns: intake.format.columns.map((column) => ({ ...column, theirs: undefined })),
+  },
+});
 
 /** Scores purchases that are asked about, against the lake and each other. They are not stored. */
 export class OnRequest {
@@ -77,7 +88,7 @@ export class OnRequest {
     return new Promise((resolve, reject) => {
       const closing = new AbortController();
       const ended: Promise<void> = scoring.inSession(async (session) => {
-        const decoder = new ArrivalDecoder(session, scoring);
+        const decoder = new ArrivalDecoder(session, { ...scoring, intake: underOurNames(scoring.intake) });
         const close = (): Promise<void> => (closing.abort(), ended);
         const scorer = new OnRequest(scoring, decoder, registry, close);
         resolve(scorer);
@@ -138,8 +149,11 @@ export class OnRequest {
     );
     const arrivals = await this.turn(() => this.decoder.decode(batch));
     for (const { reason, position } of arrivals) {
-      const column = this.scoring.intake.format.columns.find(({ name }) => reason?.startsWith(`${name} `));
-      if (reason !== null) throw new BadPurchaseError(reason, position, column?.name);
+      if (reason === null) continue;
+      const column = this.scoring.intake.format.columns.find(({ name }) => reason.startsWith(`${name} `));
+      if (!column) throw new BadPurchaseError(reason, position);
+      const { name, theirs = name } = column;
+      throw new BadPurchaseError(theirs + reason.slice(name.length), position, theirs);
     }
     return arrivals;
   }

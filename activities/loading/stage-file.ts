@@ -1,9 +1,11 @@
+import { createHash } from 'node:crypto';
 import { writeFiles } from '../delta/stage.ts';
 import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
 import { UnreadableFileError } from '../files/errors.ts';
 import { tailOf } from '../files/file-tail.ts';
-import type { DateOrder } from '../files/format.ts';
+import type { DateOrder, FileFormat } from '../files/format.ts';
+import { normalised } from '../files/header.ts';
 import { type OpenedFile, openFile } from '../files/open-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
 import { publish, stageRows } from '../lake/append.ts';
@@ -29,6 +31,19 @@ function asChanges(
 ): string {
   return `select *, 'r' as operation, null as source_event, null as unavailable, ${literal(entry.name)} as source,
     ${entry.rank} as source_rank, ${arrivalColumns(intake, bronzeVersion, now)} from (${rows})`;
+}
+
+/** Marks the user's names that a file is read by. Those that it lacks do not count, so new ones leave it known. */
+function namingOf({ names, columns }: OpenedFile, format: FileFormat): string {
+  const used = format.columns.flatMap(({ name, theirs }) => {
+    const field = columns.found.get(name)?.[0];
+    const isUsed =
+      theirs !== undefined && field !== undefined && normalised(names[field]!) === normalised(theirs);
+    return isUsed && normalised(theirs) !== name ? `${name}=${field}` : [];
+  });
+  return used.length === 0
+    ? ''
+    : `:${createHash('sha256').update(used.join()).digest('base64url').slice(0, 16)}`;
 }
 
 async function download(
@@ -62,7 +77,8 @@ export async function stageFile(
   const { table, format } = intake;
   const file = await download(session, lake, intake, entry, options);
   const { txns } = await lake.delta(table).snapshot();
-  const isKnown = (marker: string): boolean => txns.has(marker) && !options.force;
+  // A restore sets the markers of the loads that it undoes to -1.
+  const isKnown = (marker: string): boolean => (txns.get(marker) ?? -1) >= 0 && !options.force;
   const skipped = (marker: string): StagedFile => ({
     name,
     marker,
@@ -71,7 +87,7 @@ export async function stageFile(
     warnings: [],
   });
 
-  const content = `file:${file.contentHash}`;
+  const content = `file:${file.contentHash}${namingOf(file, format)}`;
   if (isKnown(content)) return skipped(content);
 
   options.onProgress?.(`${name}: typing ${file.rows} rows`);

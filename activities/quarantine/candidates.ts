@@ -3,6 +3,7 @@ import { literal, literalList } from '../engine/sql-text.ts';
 import { rowsOf, type TableState } from '../lake/lake.ts';
 import type { Intake } from '../loading/bronze.ts';
 import { AVRO_FAULT } from '../stream/avro.ts';
+import { NAMELESS_DELETE } from '../stream/decode.ts';
 
 /** These tell one row of quarantine from all others. */
 export const IDENTITY = 'target, source_id, source, position, ingestion_time';
@@ -41,10 +42,13 @@ export async function storeCandidates(
 ): Promise<string> {
   // A reason that begins with a column is about a value. The others are about text that was cut, masked or no row at all.
   const aboutValue = `list_contains(${literalList(intake.format.columns.map(({ name }) => name))}, split_part(reason, ' ', 1))`;
+  const aboutSettings = [AVRO_FAULT, NAMELESS_DELETE].map(
+    (start) => `starts_with(reason, ${literal(start)})`,
+  );
   // A file's good rows share its name and time, and tell its place. Without any, its rows come before all others.
   return session.store(
     'candidates',
-    `with chosen as (from (${rows}) where (${aboutValue} or starts_with(reason, ${literal(AVRO_FAULT)})) and not (${isInFlight(held, bronze)})),
+    `with chosen as (from (${rows}) where (${aboutValue} or ${aboutSettings.join(' or ')}) and not (${isInFlight(held, bronze)})),
      loads as (
        select source, ingestion_time, min(bronze_version) as load_version, min(source_rank) as load_rank
        from (${rowsOf(bronze)}) semi join (from chosen where bronze_version is null) using (source, ingestion_time)

@@ -9,7 +9,7 @@ import { field } from '../files/raw-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
 import type { Intake } from '../loading/bronze.ts';
 import { decodeBatch } from '../stream/decode.ts';
-import { KEPT_AS_BASE64, MessageBatch } from '../stream/message-batch.ts';
+import { KEPT_AS_BASE64, KEY_IS_KEPT, MessageBatch } from '../stream/message-batch.ts';
 import type { Stream } from '../stream/stream.ts';
 
 /** SELECTs for some of the rows, each with their `_row`. They hold until the next is asked for. */
@@ -51,9 +51,9 @@ export async function* rereadMessages(
       text: string;
       reason: string;
     }>(`select _partition, position, text, reason from ${ours}`)) {
-      const value = Buffer.from(text, reason.endsWith(KEPT_AS_BASE64) ? 'base64' : 'utf8');
-      // No setting decides whether a key can be read.
-      const one = [{ offset: String(position), key: null, value }];
+      const kept = Buffer.from(text, reason.endsWith(KEPT_AS_BASE64) ? 'base64' : 'utf8');
+      const [key, value] = reason.endsWith(KEY_IS_KEPT) ? [kept, null] : [null, kept];
+      const one = [{ offset: String(position), key, value }];
       messages.add(_partition, translate ? await translate(one) : one);
     }
     const decoded = `${await decodeBatch(session, messages, intake, defaults)}

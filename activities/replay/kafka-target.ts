@@ -22,7 +22,7 @@ export function kafkaTarget(
     name: `the topic ${topic.name}`,
     address: `kafka://${kafka.brokers.toSorted().join()}/${topic.name}`,
     sql: {
-      ...wire.message,
+      ...wire.message(format),
       unfit: `if(strlen(concat(extra, ${texts.join(', ')})) > ${MOST_TEXT_BYTES}, 'the row is too long for a message', null)`,
     },
     open: () => broker.ensureTopics([topic]),

@@ -1,22 +1,27 @@
 import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
+import type { InputColumn } from '../files/format.ts';
 import { judgedRows } from '../files/judged-rows.ts';
 import { sqlFile } from '../lake/sql-file.ts';
 import type { Intake } from '../loading/bronze.ts';
 import { doubtAbout, encodingOf, extractedAs, fieldsOf, plainText, type WireDefaults } from './encodings.ts';
-import type { MessageBatch } from './message-batch.ts';
+import { KEY_IS_KEPT, type MessageBatch } from './message-batch.ts';
+import { fieldFor, ownNamesIn, pointerTo, theirNames } from './own-names.ts';
 
 const EVENTS = sqlFile('events.sql', import.meta.url);
 
 /** What Debezium sends for a large Postgres value that an update did not touch. */
 const TOAST_PLACEHOLDER = "'__debezium_unavailable_value'";
+export const NAMELESS_DELETE = 'the delete names no';
 const FLATTENING_FIELDS = ['__op', '__deleted', '__table', '__lsn', '__source_ts_ms', '__ts_ms'];
 
 /** A delete may have its id only in the message's key: bare, as JSON, or beside a schema. */
-function idInKey(key: string): string {
-  const path = `."${key}"`;
+function idInKey({ name, theirs }: InputColumn): string {
+  const pointers = [theirs ?? [], name]
+    .flat()
+    .flatMap((each) => [pointerTo('payload', each), pointerTo(each)]);
   return `if(ltrim(_key) like '{%',
-    try(coalesce(_key ->> ${literal(`$.payload${path}`)}, _key ->> ${literal(`$${path}`)},
+    try(coalesce(${pointers.map((pointer) => `_key ->> ${pointer}`).join(', ')},
       if(json_type(_key, '$.payload') = 'VARCHAR', _key ->> '$.payload', null))),
     if(_key like '"%', try(_key ->> '$'), _key))`;
 }
@@ -36,42 +41,56 @@ export function decodeWith(
   defaults: WireDefaults,
 ): string {
   const described = fieldsOf(schema);
-  const columns = format.columns.map(({ name, alias, ofMessage }) => {
+  const row = 'if(_fault is null, _row, null)';
+  const own = ownNamesIn(row, format);
+  const columns = format.columns.map((input) => {
+    const { name, alias, ofMessage } = input;
     const { type } = table.columns.find((column) => column.name === name)!;
     const names = ofMessage ? [] : [name, alias ?? []].flat();
     const fields = names.map((each) => `_fields.${identifier(each)}`);
-    const inRow = alias === undefined ? fields[0]! : `coalesce(${fields.join(', ')})`;
-    return {
-      name,
-      names,
-      type,
-      ofMessage,
-      field: ofMessage ? { key: idInKey(name), time: '_time' }[ofMessage] : inRow,
-      encoding: encodingOf(
-        type,
-        names.map((each) => described.get(each)).find(Boolean),
-        defaults,
-        countsMillis,
-      ),
-    };
+    const inSchema = ofMessage
+      ? []
+      : [fieldFor(format, input, (each) => described.has(each)) ?? [], alias ?? []];
+    const description = inSchema
+      .flat()
+      .map((each) => described.get(each))
+      .find(Boolean);
+    const encoding = encodingOf(type, description, defaults, countsMillis);
+    const field = ofMessage
+      ? { key: idInKey(input), time: '_time' }[ofMessage]
+      : own.valueOf(
+          input,
+          alias === undefined ? fields[0]! : `coalesce(${fields.join(', ')})`,
+          extractedAs(encoding),
+        );
+    return { input, name, names, type, ofMessage, field, encoding };
   });
   const structure = JSON.stringify(
     Object.fromEntries(
       columns.flatMap(({ names, encoding }) => names.map((name) => [name, extractedAs(encoding)])),
     ),
   );
-  const notExtra = [
-    ...columns.flatMap(({ names }) => names),
+  const alwaysKnown = [
+    ...columns.flatMap(({ input, names }) => (input.theirs === undefined ? names : [])),
+    ...theirNames(format),
     ...(format.secretColumns ?? []),
     ...FLATTENING_FIELDS,
   ];
+  const notExtra = [
+    ...alwaysKnown.map(literal),
+    ...format.columns.flatMap((input) =>
+      input.theirs === undefined
+        ? []
+        : `if(${own.isTheirs(input)}, ${literal(input.theirs)}, ${literal(input.name)})`,
+    ),
+  ];
 
   // Under Postgres's default replica identity, a delete's other columns are zeros and empty strings.
-  const texts = columns.map(({ name, field, encoding, ofMessage }) => {
+  const texts = columns.map(({ input, name, field, encoding, ofMessage }) => {
     const text =
       encoding.kind === 'plain' ? `nullif(${field}, ${TOAST_PLACEHOLDER})` : plainText(field, encoding);
     const ofDelete =
-      name === key && !areEvents ? `coalesce(${text}, ${idInKey(key)})` : ofMessage ? text : 'null';
+      name === key && !areEvents ? `coalesce(${text}, ${idInKey(input)})` : ofMessage ? text : 'null';
     return `if(_operation = 'd', ${ofDelete}, ${text}) as ${identifier(`text_${name}`)}`;
   });
   const unavailable = columns
@@ -87,18 +106,18 @@ export function decodeWith(
   const mayHaveExtra = `strlen(_row) - strlen(replace(_row, ':', '')) > ${knownValues}`;
   const ofDelete = areEvents
     ? 'null'
-    : `if(${identifier(key)} is null, ${literal(`the delete names no ${key}`)}, null)`;
+    : `if(${identifier(key)} is null, ${literal(`${NAMELESS_DELETE} ${key}`)} || if(_value is null, ${literal(KEY_IS_KEPT)}, ''), null)`;
   const ofExtra = refusesExtra
     ? [`'the message has the unknown field ' || left(json_keys(extra)[1], 50)`]
     : [];
   const plain = `select *, ${texts.join(',\n')} from (
-    select *, json_transform(if(_fault is null, _row, null), ${literal(structure)}) as _fields
+    select *, json_transform(${row}, ${literal(structure)}) as _fields${own.lookup}
     from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
   return `select _partition, _offset as position, _operation as operation, _event as source_event,
       ${columns.map(({ name }) => (name === format.derivedId?.column ? orPosition(name) : identifier(name))).join(', ')},
       nullif(concat_ws(',', ${[...unavailable, 'null'].join(', ')}), '') as unavailable,
       if(_fault is null and _operation <> 'd' and ${mayHaveExtra},
-        nullif(json_merge_patch(_row, ${literal(JSON.stringify(Object.fromEntries(notExtra.map((name) => [name, null]))))})::varchar, '{}'), null) as extra,
+        nullif(json_merge_patch(_row, json_object(${notExtra.map((name) => `${name}, null`).join(', ')}))::varchar, '{}'), null) as extra,
       coalesce(_fault, if(_operation = 'd', ${ofDelete}, coalesce(${[...doubts, 'reason', ...ofExtra].join(', ')}))) as _reason,
       if(_reason is null, null, coalesce(_value, _key, '')) as _text
     from (${judgedRows(plain, format.columns, { textOf: ({ name }) => identifier(`text_${name}`) })})`;

@@ -7,6 +7,8 @@ import type { Message } from './read-topic.ts';
 const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const SEPARATOR = '\x1F';
 export const KEPT_AS_BASE64 = '; it is kept as base64';
+/** Ends the reason of a tombstone, which has no text but its key. */
+export const KEY_IS_KEPT = '; its key is kept';
 const LINE_END = Buffer.from('\n');
 
 /** Valid JSON has these only between its tokens, where a space means the same. */

@@ -56,7 +56,7 @@ export function createApi(client: Fraudlake, { token, onFault }: ApiOptions): Ho
     .get('/metrics', async (context) =>
       context.body(await client.metrics.text(), 200, { 'content-type': METRICS_TYPE }),
     )
-    .get('/api/openapi.json', (context) => context.json(openApi()))
+    .get('/api/openapi.json', (context) => context.json(openApi((pipeline) => scoring.intake({ pipeline }))))
     .get('/api/model', async (context) => {
       const { trainedThrough, ...model } = await scoring.model(pipelineOf(context));
       return context.json({ ...model, trained_through: trainedThrough });

@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
+import type { Intake } from '../../activities/loading/bronze.ts';
 import { MODEL_PIPELINES, modelPipelineNamed } from '../../activities/pipelines/index.ts';
+import { theirNameFor } from '../../activities/stream/own-names.ts';
 import { CSV } from './answers.ts';
 import { MOST_BODY_BYTES, MOST_PURCHASES } from './limits.ts';
 import { type Operation, OPERATIONS } from './operations.ts';
@@ -23,15 +24,19 @@ const record = (properties: object, required = Object.keys(properties)): object 
   properties,
 });
 
-function purchaseSchema({ intake: { format, key } }: ModelPipeline): object {
+function purchaseSchema({ format, key }: Intake): object {
+  const fields = format.columns.flatMap((column) => {
+    const field = theirNameFor(format, column);
+    return field === undefined ? [] : { ...column, field };
+  });
   return record(
     Object.fromEntries(
-      format.columns.map(({ name, kind }) => [
-        name,
+      fields.map(({ field, kind }) => [
+        field,
         { type: ['string', 'number', 'boolean', 'null'], description: kind.expected },
       ]),
     ),
-    format.columns.filter(({ name, required }) => required && name !== key).map(({ name }) => name),
+    fields.filter(({ name, required }) => required && name !== key).map(({ field }) => field),
   );
 }
 
@@ -100,7 +105,7 @@ function operationPaths(): Record<string, object> {
   return paths;
 }
 
-export const openApi = (): object => ({
+export const openApi = (intakeOf: (pipeline: string) => Intake): object => ({
   openapi: '3.1.0',
   info: { title: 'fraudlake', version: '1' },
   security: [{}, { token: [] }],
@@ -155,7 +160,7 @@ export const openApi = (): object => ({
   components: {
     securitySchemes: { token: { type: 'http', scheme: 'bearer' } },
     schemas: {
-      ...Object.fromEntries(MODEL_PIPELINES.map((pipeline) => [pipeline.name, purchaseSchema(pipeline)])),
+      ...Object.fromEntries(MODEL_PIPELINES.map(({ name }) => [name, purchaseSchema(intakeOf(name))])),
       Score: record({
         transaction_id: { type: ['string', 'null'] },
         fraud_prediction: { enum: [0, 1] },

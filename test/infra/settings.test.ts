@@ -45,3 +45,25 @@ test.each([
   expect(() => read(sources)).toThrow(SettingsError);
   expect(() => read(sources)).toThrow(message);
 });
+
+test("the user's column names come from the file or the variable", () => {
+  const cardColumns = { trans_num: 'id', amt: 'Amount (EUR)', zip: '7' };
+  const yaml = 'pipelines: { cards: { topic: t, columns: { trans_num: id, amt: Amount (EUR), zip: 7 } } }';
+  const environment = { FRAUDLAKE_CARD_COLUMNS: 'trans_num=id, amt = Amount (EUR),zip=7' };
+
+  expect([read({ yaml }), read({ environment })]).toMatchObject([{ cardColumns }, { cardColumns }]);
+});
+
+test.each([
+  ['{ amount: total }', '"amount" is none of our columns. Choose from: trans_date_trans_time, cc_num,'],
+  ['{ id: trans_num }', 'Ours comes first: `trans_num: id`'],
+  ['{ trans_num: card id, cc_num: Card_ID }', '"Card_ID" is given for both trans_num and cc_num'],
+  ['{ trans_num: }', 'trans_num needs the name of one of your columns'],
+  ['{ trans_num: [a, b] }', 'trans_num needs the name of one of your columns'],
+  ['[id, card]', 'must give your name for each of ours'],
+  ['amt=a,amt=b', 'amt is given twice'],
+])('the column names %s are refused', (columns, message) => {
+  const reading = () => read({ yaml: `pipelines:\n  cards:\n    columns: ${columns}` });
+  expect(reading).toThrow('pipelines.cards.columns in fraudlake.yaml: ');
+  expect(reading).toThrow(message);
+});

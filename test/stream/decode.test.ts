@@ -4,38 +4,10 @@ import { expect, test } from 'vitest';
 import { dateBefore, timestamp } from '../../activities/files/dates.ts';
 import { id, money, text } from '../../activities/files/values.ts';
 import { columns } from '../../activities/lake/table.ts';
-import { cards } from '../../activities/pipelines/cards/index.ts';
-import { decodeBatch } from '../../activities/stream/decode.ts';
-import { MessageBatch } from '../../activities/stream/message-batch.ts';
-import { rowsOfRelation } from '../../client/sql.ts';
-import { openEngine, sampleData } from '../support/fixtures.ts';
+import { sampleData } from '../support/fixtures.ts';
 import { CARD } from '../support/purchases.ts';
+import { decode } from './decoding.ts';
 import { envelope, json, onWire } from './messages.ts';
-
-const engine = await openEngine();
-
-/** Each message is a value, or `[key, value]`. Objects are sent as JSON. */
-function decode(messages, { intake = cards.intake, ...defaults } = {}) {
-  const bytes = (part) =>
-    part === null
-      ? null
-      : Buffer.from(typeof part === 'object' && !Buffer.isBuffer(part) ? json(part) : part);
-  const batch = new MessageBatch();
-  batch.add(
-    0,
-    messages
-      .map((each) => (Array.isArray(each) ? each : [null, each]))
-      .map(([key, value], offset) => ({ offset: String(offset), key: bytes(key), value: bytes(value) })),
-  );
-  return engine.session(async (session) => {
-    const decoded = await decodeBatch(session, batch, intake, {
-      decimals: 'auto',
-      timeUnit: 'us',
-      ...defaults,
-    });
-    return rowsOfRelation(session, `(from ${decoded} order by position)`);
-  });
-}
 
 const described = (field, name, scale) => ({
   field,

@@ -1,6 +1,7 @@
 import { literal } from '../../engine/sql-text.ts';
+import type { FileFormat, InputColumn } from '../../files/format.ts';
 import type { Wire } from '../../replay/wire.ts';
-import { SOURCE_COLUMNS } from './bronze.ts';
+import { theirNameFor } from '../../stream/own-names.ts';
 import { simulatePurchases } from './generate.ts';
 
 const MICROS = 'epoch_us(trans_date_trans_time)';
@@ -19,10 +20,6 @@ const ENCODED: Partial<Record<string, string>> = {
   dob: "dob - date '1970-01-01'",
 };
 
-const ROW = `json_object(${Object.keys(SOURCE_COLUMNS)
-  .map((name) => `${literal(name)}, ${ENCODED[name] ?? name}`)
-  .join(', ')})`;
-
 const SOURCE = JSON.stringify({
   connector: 'postgresql',
   name: 'postgres',
@@ -30,13 +27,25 @@ const SOURCE = JSON.stringify({
   table: 'transactions',
 });
 
+function message(format: FileFormat): { key: string; value: string } {
+  const objectOf = (columns: readonly InputColumn[]): string => {
+    const pairs = columns.flatMap((column) => {
+      const field = theirNameFor(format, column);
+      return field === undefined ? [] : `${literal(field)}, ${ENCODED[column.name] ?? column.name}`;
+    });
+    return `json_object(${pairs.join(', ')})`;
+  };
+  const row = objectOf(format.columns);
+  return {
+    key: objectOf(format.columns.filter(({ name }) => name === 'trans_num')),
+    value: `concat('{"before":null,"after":', if(extra is null, ${row}, json_merge_patch(extra, ${row})), ',"source":${SOURCE},"op":"c"}')`,
+  };
+}
+
 export const wire: Wire = {
   micros: MICROS,
   label: 'is_fraud',
-  message: {
-    key: "json_object('trans_num', trans_num)",
-    value: `concat('{"before":null,"after":', if(extra is null, ${ROW}, json_merge_patch(extra, ${ROW})), ',"source":${SOURCE},"op":"c"}')`,
-  },
+  message,
   sourceTable: {
     name: 'transactions',
     unfit: String.raw`case

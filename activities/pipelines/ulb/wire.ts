@@ -10,5 +10,8 @@ export const wire: Wire = {
   micros: '"Time" * 1e6',
   label: 'Class',
   // A merge patch leaves out what is null, as live traffic leaves out `Class`.
-  message: { key: KEY, value: `json_merge_patch(coalesce(extra, '{}'), json_object(${FIELDS.join(', ')}))` },
+  message: () => ({
+    key: KEY,
+    value: `json_merge_patch(coalesce(extra, '{}'), json_object(${FIELDS.join(', ')}))`,
+  }),
 };

@@ -1,0 +1,31 @@
+import { cards } from '../../activities/pipelines/cards/index.ts';
+import { decodeBatch } from '../../activities/stream/decode.ts';
+import { MessageBatch } from '../../activities/stream/message-batch.ts';
+import { rowsOfRelation } from '../../client/sql.ts';
+import { openEngine } from '../support/fixtures.ts';
+import { json } from './messages.ts';
+
+export const engine = await openEngine();
+
+/** Each message is a value, or `[key, value]`. Objects are sent as JSON. */
+export function decode(messages, { intake = cards.intake, ...defaults } = {}) {
+  const bytes = (part) =>
+    part === null
+      ? null
+      : Buffer.from(typeof part === 'object' && !Buffer.isBuffer(part) ? json(part) : part);
+  const batch = new MessageBatch();
+  batch.add(
+    0,
+    messages
+      .map((each) => (Array.isArray(each) ? each : [null, each]))
+      .map(([key, value], offset) => ({ offset: String(offset), key: bytes(key), value: bytes(value) })),
+  );
+  return engine.session(async (session) => {
+    const decoded = await decodeBatch(session, batch, intake, {
+      decimals: 'auto',
+      timeUnit: 'us',
+      ...defaults,
+    });
+    return rowsOfRelation(session, `(from ${decoded} order by position)`);
+  });
+}
