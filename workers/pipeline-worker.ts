@@ -10,6 +10,7 @@ import { MlflowClient } from '../activities/mlflow/client.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
 import { avroToJson } from '../activities/stream/avro.ts';
 import { resolveEndpoints } from '../infra/endpoints.ts';
+import { asConfigured } from '../infra/own-columns.ts';
 import { sinkPasswords } from '../infra/read-settings.ts';
 import { heavySlotsOf, modelTools, openEngine, thresholdsOf } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
@@ -79,6 +80,7 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
         mlflow,
         tools: modelTools(settings, mlflow, onProgress),
         cardSecret,
+        asConfigured: (pipeline) => asConfigured(settings, pipeline),
         tablesFolder: settings.tablesFolder,
         jobs,
         capacity: { slots, shardRows: settings.shardRows },
