@@ -10,11 +10,15 @@ import { describeParquet } from '../activities/files/parquet-file.ts';
 import { MODEL_PIPELINES, modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
+import { asConfigured } from '../infra/own-columns.ts';
 import type { Connections } from './connections.ts';
 import { bytesOf, type InputFile } from './input-files.ts';
 
 /** With more than this share of a pipeline's columns, a file was meant for it, and is told what it lacks for that one. */
 const MEANT_FOR = 0.5;
+
+const named = ({ settings }: Connections, name?: string): ModelPipeline =>
+  asConfigured(settings, modelPipelineNamed(name));
 
 async function headOf(connections: Connections, file: InputFile): Promise<Buffer> {
   let head = Buffer.alloc(0);
@@ -52,8 +56,10 @@ async function headerOf(
 async function pipelineOfFile(connections: Connections, file: InputFile): Promise<ModelPipeline> {
   const namesFor = await headerOf(connections, file);
   const fit = ({ intake: { format } }: ModelPipeline): number => likeness(namesFor(format), format);
-  const nearest = MODEL_PIPELINES.reduce((best, other) => (fit(other) > fit(best) ? other : best));
-  const pipeline = fit(nearest) > MEANT_FOR ? nearest : modelPipelineNamed();
+  const nearest = MODEL_PIPELINES.map(({ name }) => named(connections, name)).reduce((best, other) =>
+    fit(other) > fit(best) ? other : best,
+  );
+  const pipeline = fit(nearest) > MEANT_FOR ? nearest : named(connections);
   mapColumns(file.name, namesFor(pipeline.intake.format), pipeline.intake.format);
   return pipeline;
 }
@@ -64,12 +70,12 @@ export async function pipelineFor(
   files: readonly InputFile[],
   asked?: string,
 ): Promise<ModelPipeline> {
-  if (asked !== undefined) return modelPipelineNamed(asked);
+  if (asked !== undefined) return named(connections, asked);
   const [first, ...others] = await pLimit(4).map(files, async (file) => ({
     name: file.name,
     pipeline: await pipelineOfFile(connections, file),
   }));
-  if (!first) return modelPipelineNamed();
+  if (!first) return named(connections);
   const odd = others.find(({ pipeline }) => pipeline !== first.pipeline);
   if (!odd) return first.pipeline;
   const [one, another] = [first, odd].map(

@@ -1,43 +1,81 @@
-import type { Session } from '../engine/session.ts';
-import { UnreadableFileError } from './errors.ts';
+import { literalList } from '../engine/sql-text.ts';
 import type { DateOrder, ValueKind } from './format.ts';
-
-/** Two numbers, a year, and perhaps a time: 31/12/2019 23:59 or 12-31-19. */
-const YEAR_LAST = String.raw`'^\s*(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d{2})(?:[ T,]+(\d.*?))?\s*$'`;
-const part = (text: string, group: number): string => `regexp_extract(${text}, ${YEAR_LAST}, ${group})`;
-const isYearLast = (text: string): string => `regexp_matches(${text}, ${YEAR_LAST})`;
+import { naming } from './naming.ts';
+import { dateOf, dateParts, epochUnit, fromEpoch, fromSerial, tidyDate, timeOf } from './written-dates.ts';
 
 /** Arithmetic instead of a cast, which would ask ICU for the zone's rules on every row. */
 const asUtc = (wallClock: string): string => `make_timestamptz(epoch_us(${wallClock}))`;
 
-function isoDate(text: string, order: DateOrder, century: string): string {
-  const [day, month] = order === 'dmy' ? [1, 2] : [2, 1];
-  const year = `if(length(${part(text, 3)}) = 2, ${century}, '') || ${part(text, 3)}`;
-  return `${year} || '-' || ${part(text, month)} || '-' || ${part(text, day)}`;
-}
-
-function isoTime(text: string): string {
-  const time = part(text, 4);
-  return `case when ${time} = '' then '00:00' when upper(${time}) not like '%M' then ${time}
-    else try_strptime(upper(${time}), ['%I:%M:%S %p', '%I:%M %p'])::time::varchar end`;
-}
+/** ICU lacks the summer ones, and takes others for places: BST for Bangladesh. IST, which has three meanings, is left out. */
+const ZONES = Object.entries({
+  '+00': 'Z UT UTC GMT WET',
+  '+01': 'BST CET WEST',
+  '+02': 'CEST EET SAST',
+  '+03': 'EEST MSK',
+  '+08': 'AWST HKT SGT',
+  '+09': 'JST KST',
+  '+10': 'AEST',
+  '+11': 'AEDT',
+  '+12': 'NZST',
+  '+13': 'NZDT',
+  '-04': 'EDT',
+  '-05': 'EST CDT',
+  '-06': 'CST MDT',
+  '-07': 'MST PDT',
+  '-08': 'PST AKDT',
+  '-09': 'AKST',
+  '-10': 'HST',
+}).flatMap(([offset, names]) => names.split(' ').map((name) => ({ name, offset })));
 
 /**
  * Once DuckDB's cast has met a zone's name, it applies that zone to the texts after it that have none.
- * So the two sorts are cast apart.
+ * So places are cast apart.
  */
-function withAnyZone(text: string): string {
-  return String.raw`if(regexp_matches(${text}, '\d\s+[A-Za-z]'), try(try_cast(${text} as timestamptz)), try_cast(${text} as timestamptz))`;
+function inZone(wallClock: string, zone: string): string {
+  const [names, offsets] = [ZONES.map(({ name }) => name), ZONES.map(({ offset }) => offset)].map(
+    literalList,
+  );
+  const offset = String.raw`coalesce(${offsets!}[list_position(${names!}, upper(${zone}))],
+    regexp_replace(nullif(regexp_extract(${zone}, '^(?:UTC|GMT)?([-+]\d\d?(:?\d\d)?)$', 1), ''), '^(.)(\d(:|$))', '\10\2'))`;
+  return `if(contains(${zone}, '/'), try(try_cast(${wallClock} || ' ' || ${zone} as timestamptz)),
+    try_cast(${wallClock} || ${offset} as timestamptz))`;
 }
 
 /** The usual form, 2019-12-31 23:59:59, has no zone and so needs no ICU. */
 function fromIso(text: string): string {
-  return `case when strlen(${text}) = 19 and ${text}[17] = ':' then ${asUtc(`try_cast(${text} as timestamp)`)}
-    else ${withAnyZone(text)} end`;
+  const named = String.raw`'^([^A-Za-z]*T?[^A-Za-z]*:\d\d(?:\.\d+)?)\s*([A-Za-z]\S+)\s*$'`;
+  const part = (group: number): string => `regexp_extract(${text}, ${named}, ${group})`;
+  const bare = String.raw`'^\s*\d{4}[^A-Za-z]*T?[^A-Za-z]*Z?\s*$'`;
+  return `try(case
+    when strlen(${text}) = 19 and ${text}[17] = ':' then ${asUtc(`try_cast(${text} as timestamp)`)}
+    when regexp_matches(${text}, ${bare}) then try_cast(${text} as timestamptz)
+    when regexp_matches(${text}, ${named}) then ${inZone(part(1), part(2))} end)`;
 }
 
 /** DuckDB reads 01-02-03 as the year 1, and knows the words "epoch" and "infinity". */
 const isOfOurEra = (value: string): string => `${value} between '1850-01-01' and '2200-01-01'`;
+
+const ifOfOurEra = (value: string): string =>
+  naming(value, 'value', (named) => `if(${isOfOurEra(named)}, ${named}, null)`);
+
+function writtenMoment(text: string, order: DateOrder | undefined): string {
+  const ofParts = (parts: string): string =>
+    naming(
+      `${dateOf(parts, `if(${parts}.y < '70', '20', '19')`)} || ' ' || ${timeOf(parts)}`,
+      'clock',
+      (clock) =>
+        `if(${parts}.zone = '', ${asUtc(`try_cast(${clock} as timestamp)`)}, ${inZone(clock, `${parts}.zone`)})`,
+    );
+  // A smaller count of days lies before 1970, and is more likely a year, or seconds since some start.
+  const ofCount = (tidy: string): string =>
+    `coalesce(${naming(fromSerial(tidy), 'day', (day) => `if(${day} >= '1970-01-01', ${day}, null)`)},
+      ${fromEpoch(tidy, epochUnit(tidy))})`;
+  return naming(
+    tidyDate(text),
+    'tidy',
+    (tidy) => `coalesce(${naming(dateParts(tidy, order), 'parts', ofParts)}, ${asUtc(ofCount(tidy))})`,
+  );
+}
 
 /** A moment. Without a zone it is wall-clock time, stored as UTC. */
 export const timestamp: ValueKind = {
@@ -45,12 +83,10 @@ export const timestamp: ValueKind = {
   isDate: true,
   isPlausible: isOfOurEra,
   fromTyped: { types: /^TIMESTAMP( WITH TIME ZONE)?$/, convert: (value) => `try(${asUtc(value)})` },
-  fromText: (text, { dateOrder }) => {
-    if (!dateOrder) return `try(${fromIso(text)})`;
-    const century = `if(${part(text, 3)} < '70', '20', '19')`;
-    const rewritten = `${isoDate(text, dateOrder, century)} || ' ' || ${isoTime(text)}`;
-    return withAnyZone(`if(${isYearLast(text)}, ${rewritten}, ${text})`);
-  },
+  fromText: (text, { written }) =>
+    written
+      ? `coalesce(${ifOfOurEra(fromIso(text))}, ${writtenMoment(text, written.dateOrder)})`
+      : fromIso(text),
 };
 
 /** A date whose two-digit year is the latest one that does not put it after the column `moment`. */
@@ -60,48 +96,26 @@ export function dateBefore(moment: string): ValueKind {
     isDate: true,
     isPlausible: isOfOurEra,
     fromTyped: { types: /^DATE$/, convert: (value) => value },
-    fromText: (text, { dateOrder, valueOf }) => {
-      if (!dateOrder) return `try_cast(${text} as date)`;
-      const inCentury = (century: string): string => `try_cast(${isoDate(text, dateOrder, century)} as date)`;
-      return `case when not ${isYearLast(text)} then try_cast(${text} as date)
-        when ${inCentury("'20'")} <= ${valueOf(moment)} then ${inCentury("'20'")} else ${inCentury("'19'")} end`;
+    fromText: (text, { written, valueOf, textOf }) => {
+      const fromIsoDate = `try_cast(${text} as date)`;
+      if (!written) return fromIsoDate;
+      const ofParts = (parts: string): string =>
+        naming(
+          dateOf(parts, "'20'"),
+          'late',
+          (late) => `if(${late} <= ${valueOf(moment)}, ${late}, ${dateOf(parts, "'19'")})`,
+        );
+      // Near 1970 a count does not show its unit, so it has that of the moment. 1980 is a year, and no count.
+      const ofCount = (tidy: string): string => String.raw`case
+        when ${epochUnit(textOf(moment))} is not null then ${naming(
+          fromEpoch(tidy, epochUnit(textOf(moment))),
+          'instant',
+          (instant) => `if(${instant} = ${instant}::date, ${instant}, null)`,
+        )}
+        when not regexp_full_match(${tidy}, '(19|20)\d\d([.,]0+)?') then ${fromSerial(tidy)} end::date`;
+      const ofTidy = (tidy: string): string =>
+        `coalesce(${ifOfOurEra(naming(dateParts(tidy, written.dateOrder), 'parts', ofParts))}, ${ofCount(tidy)})`;
+      return `coalesce(${ifOfOurEra(fromIsoDate)}, ${naming(tidyDate(text), 'tidy', ofTidy)})`;
     },
   };
-}
-
-interface DateEvidence {
-  dates: bigint;
-  dayFirst: bigint;
-  monthFirst: bigint;
-}
-
-/** The order of day and month, from every date in the file; undefined if all begin with their year. */
-export async function decideDateOrder(
-  session: Session,
-  file: { name: string; source: string; dateTexts: readonly string[] },
-  stated: DateOrder | undefined,
-): Promise<DateOrder | undefined> {
-  const { dates, dayFirst, monthFirst } = await session.row<DateEvidence>(`
-    with texts as (select unnest([${file.dateTexts.join(', ')}]) as text from (${file.source})),
-    numbers as (select ${part('text', 1)}::int as a, ${part('text', 2)}::int as b from texts where ${isYearLast('text')})
-    select count(*) as dates,
-      count(*) filter (a > 12) as "dayFirst",
-      count(*) filter (b > 12) as "monthFirst"
-    from numbers where least(a, b) between 1 and 12 and greatest(a, b) <= 31`);
-  if (dates === 0n) return undefined;
-
-  const shown = dayFirst > 0n === monthFirst > 0n ? undefined : dayFirst > 0n ? 'dmy' : 'mdy';
-  if (stated && shown && stated !== shown) {
-    throw new UnreadableFileError(
-      file.name,
-      `has dates that can only be ${shown}. Leave out --date-order ${stated}.`,
-    );
-  }
-  const order = stated ?? shown;
-  if (order) return order;
-  const doubt =
-    dayFirst > 0n
-      ? `has ${dayFirst} dates with the day first and ${monthFirst} with the month first`
-      : 'has dates such as 01/02/2024, and none shows whether the day or the month comes first';
-  throw new UnreadableFileError(file.name, `${doubt}. Give --date-order dmy or --date-order mdy.`);
 }

@@ -10,14 +10,48 @@ export interface ValueKind {
   isPlausible?: (value: string) => string;
   /** Whether such values can show the file's order of day and month. */
   isDate?: boolean;
+  /** Of a number, which can show a decimal mark: what may be written besides its digits. */
+  numeral?: Numeral;
+}
+
+export interface Numeral {
+  hasThousands?: boolean;
+  hasCurrency?: boolean;
 }
 
 export type DateOrder = 'dmy' | 'mdy';
 
+export type DecimalMark = 'point' | 'comma';
+
+/** What a user says about files that do not show it themselves. */
+export interface ReadOptions {
+  /** For dates such as 01/02/2024. */
+  dateOrder?: DateOrder;
+  /** For numbers such as 1.234. */
+  decimalMark?: DecimalMark;
+  /** The code page of text that is not Unicode, such as windows-1251. */
+  encoding?: string;
+  /** For a workbook that has rows on several sheets. */
+  sheet?: string;
+}
+
+export function readOptionsOf({ dateOrder, decimalMark, encoding, sheet }: ReadOptions): ReadOptions {
+  return { dateOrder, decimalMark, encoding, sheet };
+}
+
+/** How a file writes its values, if not as programs do. Reading by these is several times slower. */
+export interface Conventions {
+  dateOrder?: DateOrder;
+  /** The columns whose decimal mark is a comma. */
+  commaColumns: readonly string[];
+}
+
 export interface ParseContext {
-  dateOrder: DateOrder | undefined;
-  /** The SQL of an earlier column's typed value. */
+  /** Absent where values are read only as programs write them. */
+  written?: { dateOrder?: DateOrder; decimalMark: DecimalMark };
+  /** The SQL of an earlier column's typed value, and of its text. */
   valueOf: (column: string) => string;
+  textOf: (column: string) => string;
 }
 
 export interface InputColumn {

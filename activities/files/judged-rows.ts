@@ -1,5 +1,5 @@
 import { identifier, literal } from '../engine/sql-text.ts';
-import type { InputColumn, ParseContext } from './format.ts';
+import type { Conventions, InputColumn, ParseContext } from './format.ts';
 import { meansMissing } from './values.ts';
 
 /** The SQL that gets a column out of a source's row. */
@@ -7,7 +7,7 @@ export interface ColumnReader {
   textOf: (column: InputColumn) => string;
   /** The typed value, where there is a shorter way to it than through the text. */
   typedValueOf?: (column: InputColumn) => string | undefined;
-  dateOrder?: ParseContext['dateOrder'];
+  conventions?: Conventions;
 }
 
 const candidateOf = (name: string): string => identifier(`parsed_${name}`);
@@ -16,17 +16,23 @@ const candidateOf = (name: string): string => identifier(`parsed_${name}`);
 export function judgedRows(
   source: string,
   columns: readonly InputColumn[],
-  { textOf, typedValueOf, dateOrder }: ColumnReader,
+  { textOf, typedValueOf, conventions }: ColumnReader,
 ): string {
+  const contextOf = ({ name }: InputColumn): ParseContext => ({
+    written: conventions && {
+      dateOrder: conventions.dateOrder,
+      decimalMark: conventions.commaColumns.includes(name) ? 'comma' : 'point',
+    },
+    valueOf: candidateOf,
+    textOf: (other) => textOf(columns.find((column) => column.name === other)!),
+  });
   const parsed: string[] = [];
   const values: string[] = [];
   const faults: string[] = [];
   for (const column of columns) {
     const { name, kind, required } = column;
     const [candidate, value, text] = [candidateOf(name), identifier(name), textOf(column)];
-    parsed.push(
-      `${typedValueOf?.(column) ?? kind.fromText(text, { dateOrder, valueOf: candidateOf })} as ${candidate}`,
-    );
+    parsed.push(`${typedValueOf?.(column) ?? kind.fromText(text, contextOf(column))} as ${candidate}`);
     values.push(
       `${kind.isPlausible ? `if(${kind.isPlausible(candidate)}, ${candidate}, null)` : candidate} as ${value}`,
     );

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Session } from '../engine/session.ts';
 import { openCsv } from './csv-file.ts';
 import { UnreadableFileError } from './errors.ts';
-import type { FileFormat } from './format.ts';
+import type { FileFormat, ReadOptions } from './format.ts';
 import { openParquet } from './parquet-file.ts';
 import type { RawFile } from './raw-file.ts';
 
@@ -52,7 +52,7 @@ export function kindOfFile(name: string, head: Buffer): 'csv' | 'parquet' {
 /** Reads a file's bytes once. */
 export async function openFile(
   session: Session,
-  file: { name: string; bytes: AsyncIterable<Buffer> },
+  file: { name: string; bytes: AsyncIterable<Buffer>; options?: ReadOptions },
   format: FileFormat,
   onProgress?: (bytes: number) => void,
 ): Promise<OpenedFile> {

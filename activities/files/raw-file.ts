@@ -2,7 +2,7 @@ import type { ColumnMap } from './header.ts';
 
 /** A file split into rows and fields, before any value is typed. */
 export interface RawFile {
-  /** A SELECT of `position` (a CSV's line, a Parquet file's row) and the fields `f0`, `f1`, … */
+  /** A SELECT of `position` (a text's line, a sheet's or a Parquet file's row) and the fields `f0`, `f1`, … */
   source: string;
   names: readonly string[];
   /** The DuckDB type of each field. */
@@ -11,6 +11,12 @@ export interface RawFile {
   rows: number;
   /** False where only reading all of it can show that it is damaged. */
   isChecked: boolean;
+  /** Whether its text may have loose accents, no-break spaces or NULs. */
+  mayBeUntidy?: boolean;
+  /** What its text was decoded from, if that was not Unicode. */
+  codePage?: string;
+  /** Each follows the file's name. */
+  warnings?: string[];
   /** Lines that could not be split into fields, and a SELECT of their `position`, `text` and `reason`. */
   broken?: { rows: number; source: string };
 }

@@ -1,5 +1,6 @@
 import { literalList } from '../engine/sql-text.ts';
-import type { ValueKind } from './format.ts';
+import type { Numeral, ValueKind } from './format.ts';
+import { plainNumber } from './written-numbers.ts';
 
 const NUMERIC_TYPES = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DOUBLE|DECIMAL.*)$/;
 
@@ -23,34 +24,68 @@ export const text: ValueKind = { expected: 'text', fromText: trimmed };
 /** Ids are keys of Kafka messages, and a broker would refuse a huge one for ever. */
 const MOST_ID_BYTES = 200;
 
-/** Exports write a missing id as a word such as NULL, and rows must not be merged under that. */
+/** To keep a spreadsheet from taking digits for a number, exports write ="0123" or '0123. */
+export const unguarded = (text: string): string =>
+  String.raw`regexp_replace(${text}, '^\s*(?:="(.*)"|''([\d -]+))\s*$', '\1\2')`;
+
+/** Rows must not be merged under a word such as NULL, or under what a spreadsheet left of a long number. */
 export const id: ValueKind = {
-  expected: `an id of at most ${MOST_ID_BYTES} bytes`,
+  expected: `an id of at most ${MOST_ID_BYTES} bytes with all its digits`,
   isPlausible: (value) => `strlen(${value}) <= ${MOST_ID_BYTES}`,
-  fromText: (value) => `if(strlen(${value}) < 8 and ${meansMissing(value)}, null, ${trimmed(value)})`,
+  fromText: (value) => String.raw`case
+    when strlen(${value}) < 8 and ${meansMissing(value)} then null
+    when strlen(${value}) < 24 and contains(${value}, '+')
+      and regexp_full_match(${value}, '\s*\d([.,]\d+)?[eE]\+\d+\s*') then null
+    when starts_with(${value}, '=') then ${trimmed(unguarded(value))}
+    else ${trimmed(value)} end`,
 };
 
-function numeric(expected: string, convert: (value: string) => string): ValueKind {
-  return { expected, fromText: convert, fromTyped: { types: NUMERIC_TYPES, convert } };
+function numeric(
+  expected: string,
+  numeral: Numeral,
+  convert: (value: string) => string,
+  fromPlainText = convert,
+): ValueKind {
+  return {
+    expected,
+    numeral,
+    fromTyped: { types: NUMERIC_TYPES, convert },
+    fromText: (text, { written }) =>
+      written ? plainNumber(text, numeral, written.decimalMark, fromPlainText) : fromPlainText(text),
+  };
 }
 
-export const money = numeric('an amount', (value) => `try_cast(${value} as decimal(18, 2))`);
+export const money = numeric(
+  'an amount',
+  { hasThousands: true, hasCurrency: true },
+  (value) => `try_cast(${value} as decimal(18, 2))`,
+);
 
-export const wholeNumber = numeric('a whole number', (value) => `try_cast(${value} as bigint)`);
+/** The cast would make 3 of 3.495, where the point can only set off thousands. */
+export const wholeNumber = numeric(
+  'a whole number',
+  { hasThousands: true },
+  (value) => `try_cast(${value} as bigint)`,
+  (text) => String.raw`if(contains(${text}, '.') and regexp_full_match(${text}, '\s*\d{1,3}\.\d{3}\s*')
+    and not contains(${text}, '.000'), null, try_cast(${text} as bigint))`,
+);
 
-export function numberBetween(least: number, most: number): ValueKind {
+export function numberBetween(least: number, most: number, numeral: Numeral = {}): ValueKind {
   return {
-    ...numeric(`a number from ${least} to ${most}`, (value) => `try_cast(${value} as double)`),
+    ...numeric(`a number from ${least} to ${most}`, numeral, (value) => `try_cast(${value} as double)`),
     isPlausible: (value) => `${value} between ${least} and ${most}`,
   };
 }
+
+// Spreadsheets write truth values in their user's language.
+const YES = "1 '1' true t yes y wahr vrai verdadero verdadeiro vero waar ja oui sí sim".split(' ');
+const NO = "0 '0' false f no n falsch faux falso onwaar nein nee non não".split(' ');
 
 export const flag: ValueKind = {
   expected: '0 or 1',
   fromText: (value) => `case
     when ${value} = '0' then 0
-    when ${isOneOf(value, ['1', '1.0', 'true', 't', 'yes', 'y'])} then 1
-    when ${isOneOf(value, ['0', '0.0', 'false', 'f', 'no', 'n'])} then 0
-    when try_cast(${value} as double) = 0 then 0
-    when try_cast(${value} as double) = 1 then 1 end`,
+    when ${isOneOf(value, YES)} then 1
+    when ${isOneOf(value, NO)} then 0
+    else case try_cast(replace(${value}, ',', '.') as double) when 0 then 0 when 1 then 1 end end`,
 };

@@ -1,25 +1,40 @@
 import { dateBefore, timestamp } from '../../files/dates.ts';
 import type { FileFormat, ValueKind } from '../../files/format.ts';
-import { flag, id, money, numberBetween, text, trimmed, wholeNumber } from '../../files/values.ts';
+import { naming } from '../../files/naming.ts';
+import { flag, id, money, numberBetween, text, unguarded, wholeNumber } from '../../files/values.ts';
+
+/** Takes off what spreadsheets put on a whole number: a text guard, thousands separators and a fraction of zeros. */
+function bareDigits(value: string, body: (bare: string) => string): string {
+  const ungrouped = (text: string): string => String.raw`case
+    when regexp_full_match(${text}, '\d{1,3}([,.''’ ]\d{3})+([.,]00?)?') then regexp_replace(${text}, '[.,]00?$|\D', '', 'g')
+    else regexp_replace(${text}, '^(\d[\d -]*)[.,]0+$', '\1') end`;
+  return naming(naming(`trim(${unguarded(value)})`, 'shown', ungrouped), 'bare', body);
+}
 
 /** Digits lose their grouping and the ".0" of a float. A rounded number such as 2.70319E+15, or a token, stays. */
 const cardNumber: ValueKind = {
   expected: 'a card number',
-  fromText: (value) => String.raw`case
-    when regexp_full_match(${value}, '\d+') then ${value}
-    when regexp_full_match(${value}, '\s*\d[\d -]*(\.0+)?\s*') then regexp_replace(${value}, '\.0+|\D', '', 'g')
-    when regexp_full_match(${value}, '\s*\d([.,]\d+)?[eE]\+?\d+\s*')
-      then regexp_replace(replace(trim(${value}), ',', '.'), '[eE]\+?', 'E+')
-    when regexp_matches(${value}, '\d') then trim(${value}) end`,
+  fromText: (value) => {
+    const ofOthers = (bare: string): string => String.raw`case
+      when regexp_full_match(${bare}, '\d[\d -]*') then regexp_replace(${bare}, '\D', '', 'g')
+      when regexp_full_match(${bare}, '\d([.,]\d+)?[eE]\+?\d+') then regexp_replace(replace(${bare}, ',', '.'), '[eE]\+?', 'E+')
+      when regexp_matches(${bare}, '\d') then ${bare} end`;
+    return String.raw`if(regexp_full_match(${value}, '\d+'), ${value}, ${bareDigits(value, ofOthers)})`;
+  },
 };
 
 /** Tools that take a zip code for a number drop its leading zeros. */
 const zipCode: ValueKind = {
   expected: 'a zip code',
-  fromText: (value) => String.raw`case
-    when strlen(${value}) = 5 and try_cast(${value} as integer) >= 10000 then ${value}
-    when regexp_full_match(${value}, '\s*\d{3,5}(\.0+)?\s*') then lpad(regexp_extract(${value}, '\d+'), 5, '0')
-    else ${trimmed(value)} end`,
+  fromText: (value) => {
+    const ofOthers = (bare: string): string => String.raw`case
+      when regexp_full_match(${bare}, '\d{3,5}') then lpad(${bare}, 5, '0')
+      else nullif(${bare}, '') end`;
+    return String.raw`case
+      when strlen(${value}) = 5 and try_cast(${value} as integer) >= 10000 then ${value}
+      when regexp_full_match(${value}, '\d{3,5}') then lpad(${value}, 5, '0')
+      else ${bareDigits(value, ofOthers)} end`;
+  },
 };
 
 const latitude = numberBetween(-90, 90);

@@ -17,7 +17,7 @@ export const ulbFiles: FileFormat = {
   rowsAre: 'anonymised ULB purchases',
   columns: [
     { name: 'transaction_id', kind: id },
-    needed('Time', numberBetween(0, LARGEST)),
+    needed('Time', numberBetween(0, LARGEST, { hasThousands: true })),
     ...COMPONENTS.map((name) => needed(name, numberBetween(-LARGEST, LARGEST))),
     needed('Amount', money),
     { name: 'Class', kind: flag },
