@@ -1,10 +1,12 @@
 import type { Client } from '@temporalio/client';
 import type { Engine } from '../activities/engine/engine.ts';
+import { checkLake } from '../activities/lake/identity.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
 import type { ModelTools } from '../activities/models/served-model.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
 import { type Endpoints, resolveEndpoints, resolveLake, resolveTemporal } from '../infra/endpoints.ts';
+import { untilMended } from '../infra/local/room.ts';
 import { modelTools, openEngine } from '../infra/resources.ts';
 import type { Settings } from '../infra/settings.ts';
 import { connectClient } from '../infra/temporal/connection.ts';
@@ -33,8 +35,10 @@ export class Connections {
 
   /** The store, and the lake's folder in it. */
   async store(): Promise<{ store: ObjectStore; url: string }> {
+    await untilMended(this.settings.home);
     const [store, { lake: url }] = [await this.objectStore(), resolveLake(this.settings)];
     await store.ping(url);
+    await this.once('format', () => checkLake({ store, url }), () => undefined);
     return { store, url };
   }
 

@@ -7,6 +7,8 @@ import {
   type WorkflowHandle,
 } from '@temporalio/client';
 import { FraudlakeError, messageOf, ServerDownError } from '../activities/errors.ts';
+import { DiskFullError } from '../activities/hosts/disk.ts';
+import { failWhenFull } from '../infra/local/room.ts';
 import { type TemporalSettings, workflowLink } from '../infra/temporal/connection.ts';
 import { type RunStatus, STATUS_QUERY } from '../workflows/contracts.ts';
 
@@ -58,8 +60,11 @@ export class Run<Result> {
     const ended = new AbortController();
     const watching = watcher && this.watch(watcher, ended.signal);
     try {
-      return (await this.handle.result()) as Result;
+      const { home } = this.temporal;
+      const full = home ? [failWhenFull(home, 'the run goes on by itself', ended.signal)] : [];
+      return (await Promise.race([this.handle.result(), ...full])) as Result;
     } catch (cause) {
+      if (cause instanceof DiskFullError) throw cause;
       if (!(cause instanceof WorkflowFailedError))
         throw new ServerDownError('Temporal', this.temporal.address, { cause });
       throw new RunFailedError(messageOf(rootCause(cause)), { cause });

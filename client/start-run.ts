@@ -2,6 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { FraudlakeError, ServerDownError } from '../activities/errors.ts';
+import { resolveTemporal } from '../infra/endpoints.ts';
+import { assertRoom } from '../infra/local/room.ts';
 import {
   JOB_QUEUE,
   manualRunId,
@@ -33,8 +35,10 @@ export async function countWorkers(connections: Connections, queue = PIPELINE_QU
   ).length;
 }
 
-/** Without a worker, a run would wait in silence. */
+/** Without a worker, or room for a local Temporal to write, a run would wait in silence. */
 export async function expectWorker(connections: Connections, queue = PIPELINE_QUEUE): Promise<Client> {
+  const { home } = resolveTemporal(connections.settings);
+  if (home) assertRoom(home);
   const giveUp = Date.now() + WORKER_PATIENCE_MS;
   while ((await countWorkers(connections, queue)) === 0) {
     if (Date.now() > giveUp) {

@@ -80,6 +80,12 @@ export class Supervisor {
     return this.attempt;
   }
 
+  /** Ends the service's life now, and has the outcome of the next. */
+  async restart(): Promise<void> {
+    await this.current?.stop();
+    await this.untilRunning();
+  }
+
   async stop(): Promise<void> {
     this.stopping.abort();
     this.pause?.abort();

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { blamingDisk } from '../../infra/local/room.ts';
 import { readSettings, type SettingValues } from '../../infra/read-settings.ts';
 import type { Environment, Settings } from '../../infra/settings.ts';
 import type { Fraudlake } from '../fraudlake.ts';
@@ -28,6 +29,8 @@ export class Context {
     const client = new Fraudlake(settings, (text) => this.terminal.note(text));
     try {
       return await use(client);
+    } catch (error) {
+      throw blamingDisk(error, settings.home);
     } finally {
       await client.close();
     }

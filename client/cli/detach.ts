@@ -2,22 +2,22 @@
 import { spawn } from 'node:child_process';
 import { appendFileSync } from 'node:fs';
 import { FraudlakeError, messageOf } from '../../activities/errors.ts';
-import { logOf } from '../../infra/local/home.ts';
+import { HomeInUseError, logOf, untilSettled } from '../../infra/local/home.ts';
 import type { Settings } from '../../infra/settings.ts';
 import type { Display } from './follow.ts';
 import { CLI_PATH, type HostOptions, withHost } from './host.ts';
 
 interface Report {
-  kind: 'note' | 'progress' | 'ready' | 'failed';
+  kind: 'note' | 'progress' | 'ready' | 'failed' | 'taken';
   text: string;
 }
 
-/** The parent's side: returns once all is ready. */
-export function startDetached(
+/** False if another process took the home first. */
+function startChild(
   settings: Settings,
   { listen, cdc, worker }: HostOptions,
   display: Display,
-): Promise<void> {
+): Promise<boolean> {
   const args = [
     CLI_PATH,
     '--home',
@@ -38,10 +38,18 @@ export function startDetached(
     child.on('close', () => reject(new FraudlakeError(failure)));
     child.on('message', ({ kind, text }: Report) => {
       if (kind === 'failed') failure = text;
-      else if (kind === 'ready') resolve();
+      else if (kind === 'ready' || kind === 'taken') resolve(kind === 'ready');
       else display[kind](text);
     });
   });
+}
+
+/** The parent's side: returns once all is ready, whoever started it. False if that was another process. */
+export async function startDetached(settings: Settings, options: HostOptions, display: Display): Promise<boolean> {
+  const { home } = settings;
+  const onWait = (pid: number): void => display.progress(`waiting for process ${pid}, which holds ${home}`);
+  while (!(await untilSettled(home, onWait))) if (await startChild(settings, options, display)) return true;
+  return false;
 }
 
 /** The child's side. If the parent is interrupted before all is ready, the start is called off. */
@@ -52,7 +60,11 @@ export async function runDetached(settings: Settings, options: HostOptions): Pro
     progress: (text) => void send('progress', text),
     note: (text) => {
       void send('note', text);
-      appendFileSync(logOf(settings.home, 'up'), `${new Date().toISOString()} ${text}\n`, { mode: 0o600 });
+      try {
+        appendFileSync(logOf(settings.home, 'up'), `${new Date().toISOString()} ${text}\n`, { mode: 0o600 });
+      } catch {
+        // A full disk must not end the process that looks after the servers.
+      }
     },
   };
   const callOff = (): boolean => process.emit('SIGTERM');
@@ -65,7 +77,7 @@ export async function runDetached(settings: Settings, options: HostOptions): Pro
       return 'stay';
     });
   } catch (error) {
-    await send('failed', messageOf(error));
+    await send(error instanceof HomeInUseError ? 'taken' : 'failed', messageOf(error));
     throw error;
   }
 }

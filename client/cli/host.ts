@@ -40,6 +40,7 @@ async function startUp(
     display.note(`Started ${run.link ?? run.id}`);
     return run.result(watcher);
   });
+  stack.markReady();
 }
 
 /**

@@ -2,6 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { FraudlakeError, messageOf } from '../../activities/errors.ts';
 import { agent } from './commands/agent.ts';
 import { backfill } from './commands/backfill.ts';
+import { backup } from './commands/backup.ts';
 import { cancel } from './commands/cancel.ts';
 import { consoleCommand } from './commands/console.ts';
 import { demo } from './commands/demo.ts';
@@ -16,6 +17,7 @@ import { quarantine } from './commands/quarantine.ts';
 import { refresh } from './commands/refresh.ts';
 import { replay } from './commands/replay.ts';
 import { rerun } from './commands/rerun.ts';
+import { restore } from './commands/restore.ts';
 import { retrain } from './commands/retrain.ts';
 import { runs } from './commands/runs.ts';
 import { schedule } from './commands/schedule.ts';
@@ -62,6 +64,8 @@ for (const define of [
   schedule,
   stream,
   quarantine,
+  backup,
+  restore,
   worker,
   consoleCommand,
   agent,

@@ -1,7 +1,9 @@
 // Who runs a home: its lock, and the list of processes that lets others report on them or end them.
 import { chmodSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RefusalError } from '../../activities/errors.ts';
+import { explainedIfFull, saysNoSpace } from '../../activities/hosts/disk.ts';
 import { lockHolder, type Release, tryLock } from '../../activities/hosts/lock.ts';
 import {
   endGroup,
@@ -12,6 +14,7 @@ import {
   waitForEnd,
 } from '../../activities/hosts/processes.ts';
 import type { ServiceState, ServiceStatus } from '../../activities/hosts/supervisor.ts';
+import { assertHomeFormat, recordHomeFormat } from './home-format.ts';
 import { privateFile } from './private-file.ts';
 
 const STOP_TIMEOUT_MS = 30_000;
@@ -19,6 +22,8 @@ const ORPHAN_GRACE_MS = 2_000;
 
 export interface RunningStack {
   pid: number;
+  /** False while it starts, and while a backup or a restore holds the home. */
+  isReady: boolean;
   services: { name: string; pid?: number; state: ServiceState; restarts: number; log: string }[];
 }
 
@@ -31,10 +36,11 @@ export class HomeInUseError extends RefusalError {
   }
 }
 
-const processList = privateFile<{ owner: ProcessIdentity; services: Record<string, ServiceStatus> }>(
-  'processes.json',
-);
+const processList = privateFile<{ owner: ProcessIdentity; isReady?: boolean; services: Record<string, ServiceStatus> }>('processes.json');
 const lockOf = (home: string): string => join(home, 'lock');
+
+/** There from the first change that a restore makes to the last. */
+export const restoreMarker = (home: string): string => join(home, 'restoring');
 
 export const logOf = (home: string, service: string): string => join(home, 'logs', `${service}.log`);
 
@@ -43,6 +49,7 @@ export const isHome = (home: string): boolean =>
   [lockOf(home), join(home, 'logs')].every((path) => existsSync(path));
 
 export function createHome(home: string): void {
+  assertHomeFormat(home);
   try {
     const isNew = mkdirSync(home, { recursive: true }) !== undefined;
     chmodSync(home, 0o700);
@@ -50,6 +57,7 @@ export function createHome(home: string): void {
     // The default home is inside the user's project, and holds secrets.
     if (isNew) writeFileSync(join(home, '.gitignore'), '*\n');
   } catch (cause) {
+    if (saysNoSpace(cause)) throw explainedIfFull(cause, home);
     throw new RefusalError(`${home} cannot be written. Set FRAUDLAKE_HOME to another folder.`, { cause });
   }
 }
@@ -64,26 +72,38 @@ async function reapOrphans(home: string): Promise<boolean> {
 }
 
 /** Makes this process the one that runs the home. */
-export async function claimHome(home: string): Promise<Release> {
+export async function claimHome(home: string, { toRestore = false } = {}): Promise<Release> {
   createHome(home);
   const unlock = tryLock(lockOf(home));
   if (!unlock) throw new HomeInUseError(home, lockHolder(lockOf(home))?.pid);
-  await reapOrphans(home).catch((error: unknown) => {
+  try {
+    await reapOrphans(home);
+    if (!toRestore && existsSync(restoreMarker(home)))
+      throw new RefusalError(`The restore into ${home} was cut short. Run \`fraudlake restore\` again.`);
+    recordHomeFormat(home);
+  } catch (error) {
     unlock();
     throw error;
-  });
+  }
   return () => {
     rmSync(processList.path(home), { force: true });
     unlock();
   };
 }
 
-export function recordServices(home: string, services: Record<string, ServiceStatus>): void {
-  processList.write(home, { owner: identify(process.pid)!, services });
+export function assertStopped(home: string): void {
+  assertHomeFormat(home);
+  const holder = lockHolder(lockOf(home));
+  if (holder) throw new HomeInUseError(home, holder.pid);
+}
+
+export function recordServices(home: string, services: Record<string, ServiceStatus>, isReady = false): void {
+  processList.write(home, { owner: identify(process.pid)!, isReady, services });
 }
 
 /** Undefined unless the process that runs the home is alive. */
 export function readRunningStack(home: string): RunningStack | undefined {
+  assertHomeFormat(home);
   const list = processList.read(home);
   if (!list || !isAlive(list.owner)) return undefined;
   const services = Object.entries(list.services).map(([name, { process, state, restarts }]) => ({
@@ -93,11 +113,33 @@ export function readRunningStack(home: string): RunningStack | undefined {
     restarts,
     log: logOf(home, name),
   }));
-  return { pid: list.owner.pid, services };
+  return { pid: list.owner.pid, isReady: list.isReady === true, services };
+}
+
+/** Waits while another process is busy with the home. True once that has a stack ready, and false once nobody holds it. */
+export async function untilSettled(home: string, onWait: (pid: number) => void): Promise<boolean> {
+  while (!readRunningStack(home)?.isReady) {
+    const holder = lockHolder(lockOf(home));
+    if (!holder) return false;
+    onWait(holder.pid);
+    await sleep(200);
+  }
+  return true;
+}
+
+/** A full disk must not keep anyone from stopping. No run can begin on one, so the lock is not needed there. */
+function lockToStop(home: string): Release | undefined {
+  try {
+    return tryLock(lockOf(home));
+  } catch (error) {
+    if (saysNoSpace(error)) return () => undefined;
+    throw error;
+  }
 }
 
 /** Stops whatever runs in the home, from any process. False if nothing did. */
 export async function stopHome(home: string): Promise<boolean> {
+  assertHomeFormat(home);
   if (!existsSync(lockOf(home))) return false;
   const owner = lockHolder(lockOf(home));
   if (owner) {
@@ -108,7 +150,7 @@ export async function stopHome(home: string): Promise<boolean> {
     }
   }
   // If the lock is taken again, a new run has begun, and it reaps for itself.
-  const unlock = tryLock(lockOf(home));
+  const unlock = lockToStop(home);
   const hadOrphans = unlock !== undefined && (await reapOrphans(home).finally(unlock));
   return owner !== undefined || hadOrphans;
 }

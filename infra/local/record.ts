@@ -1,6 +1,7 @@
 import type { Servers } from '../endpoints.ts';
 import { kafkaLogin, s3Credentials } from '../own-servers.ts';
 import type { Settings } from '../settings.ts';
+import { assertHomeFormat } from './home-format.ts';
 import { privateFile } from './private-file.ts';
 
 /** What the last `up` ran with, for later commands and the next `up`. */
@@ -29,6 +30,7 @@ export function writeRecord(home: string, record: HomeRecord): void {
 }
 
 export function readRecord(settings: Settings): HomeRecord | undefined {
+  assertHomeFormat(settings.home);
   const record = recordFile.read(settings.home);
   // The folder may have been moved since.
   if (record?.local.temporal) record.local.temporal.home = settings.home;

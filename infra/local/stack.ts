@@ -12,6 +12,7 @@ import { installedJars } from './install/java.ts';
 import { lineUp } from './lineup.ts';
 import { networkFor } from './network.ts';
 import { type PlannedService, planStack, type StackPlan } from './plan.ts';
+import { assertRoom, blamingDisk, watchRoom } from './room.ts';
 import type { LocalService } from './services/service.ts';
 import { toolPath } from './tools.ts';
 
@@ -37,6 +38,7 @@ export class LocalStack {
   private readonly supervisors = new Map<string, Supervisor>();
   private readonly stops = new Map<string, Promise<void>>();
   private readonly stopping = new AbortController();
+  private isReady = false;
   private stopped?: Promise<void>;
 
   private constructor(
@@ -56,15 +58,17 @@ export class LocalStack {
   /** Takes the home, picks ports and records the endpoints. Starts nothing. */
   static async open(settings: Settings, options: StackOptions = {}): Promise<LocalStack> {
     const ports = new PortReservations();
-    const cleanUps = [() => ports.release(), await claimHome(settings.home)];
+    const cleanUps = [() => ports.release()];
     try {
+      cleanUps.push(await claimHome(settings.home));
+      assertRoom(settings.home);
       const servers = await lineUp(settings, options.cdc ?? false, options.onProgress);
       const candidates = [...servers, ...(options.more ?? [])];
       const plan = await planStack(settings, candidates, networkFor(options.listen), ports);
       return new LocalStack(settings, plan, cleanUps, options.onProgress);
     } catch (error) {
       for (const cleanUp of cleanUps) cleanUp();
-      throw error;
+      throw blamingDisk(error, settings.home);
     }
   }
 
@@ -84,8 +88,16 @@ export class LocalStack {
       this.stopping.signal.throwIfAborted();
       this.starts.delete(name);
       this.update(name, { state: 'failed', restarts: 0 });
-      throw error;
+      throw blamingDisk(error, this.settings.home);
     }
+  }
+
+  /** Tells other processes that the start is complete, and watches the disk from here on. */
+  markReady(): void {
+    this.isReady = true;
+    this.record();
+    const { settings, onProgress: onNote, stopping } = this;
+    void watchRoom(settings.home, { mend: () => this.mend(), onNote, signal: stopping.signal });
   }
 
   /** Stops everything, also installs and starts that are under way, and gives up the home. */
@@ -117,7 +129,17 @@ export class LocalStack {
     await (spec.cwd ? supervisor.start() : startIn(folder, () => supervisor.start()));
   }
 
+  /** After a full disk, the store is started afresh, and whatever has died meanwhile need not wait for its turn. */
+  private async mend(): Promise<void> {
+    await Promise.allSettled(
+      [...this.supervisors].map(([name, each]) => (name === 's3' ? each.restart() : each.untilRunning())),
+    );
+    this.record();
+  }
+
   private async shutDown(): Promise<void> {
+    this.isReady = false;
+    this.record();
     this.stopping.abort(new FraudlakeError('The local stack was stopped.'));
     await Promise.all(this.services.map((name) => this.stopService(name)));
     await Promise.allSettled(this.starts.values());
@@ -141,10 +163,14 @@ export class LocalStack {
 
   private update(name: string, status: ServiceStatus): void {
     this.statuses[name] = status;
+    this.record();
+  }
+
+  private record(): void {
     try {
-      recordServices(this.settings.home, this.statuses);
+      recordServices(this.settings.home, this.statuses, this.isReady);
     } catch (error) {
-      this.onProgress?.(`The state of ${name} could not be recorded: ${messageOf(error)}`);
+      this.onProgress?.(`The state of the services could not be recorded: ${messageOf(error)}`);
     }
   }
 }

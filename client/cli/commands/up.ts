@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander';
 import type { DateOrder } from '../../../activities/files/format.ts';
-import { readRunningStack } from '../../../infra/local/home.ts';
 import type { CommandDefinition } from '../context.ts';
 import { runDetached, startDetached } from '../detach.ts';
 import { type HostOptions, type StartingHost, withHost } from '../host.ts';
@@ -49,9 +48,8 @@ export const up: CommandDefinition = (program, context) =>
             terminal.print(describeLinks(client));
           });
         if (detach) {
-          if (readRunningStack(settings.home))
+          if (!(await startDetached(settings, options, terminal)))
             terminal.note(`fraudlake is already running in ${settings.home}.`);
-          else await startDetached(settings, options, terminal);
           terminal.note('Ready. `fraudlake down` stops it.');
           return finish();
         }

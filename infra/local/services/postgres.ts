@@ -24,8 +24,11 @@ export function findPostgres(environment: Environment): string | undefined {
     .find((bin) => existsSync(join(bin, 'initdb')));
 }
 
-/** Postgres will not run as root, and no other user can enter root's home; so there it holds only a link. */
-async function folderIn(home: string, user: typeof NOBODY | undefined): Promise<string> {
+/** Postgres will not run as root. */
+export const postgresUser = (): typeof NOBODY | undefined => (process.getuid?.() === 0 ? NOBODY : undefined);
+
+/** No other user can enter root's home, so there it holds only a link. */
+export async function postgresFolderIn(home: string, user: typeof NOBODY | undefined): Promise<string> {
   const folder = join(home, 'postgres');
   if (!user) await mkdir(folder, { recursive: true });
   else if (!existsSync(folder)) {
@@ -70,9 +73,9 @@ export const postgres: LocalService = {
     return {
       provides: { postgres: { url: `postgresql://postgres:${password}@${address}` } },
       async launch() {
-        const user = process.getuid?.() === 0 ? NOBODY : undefined;
+        const user = postgresUser();
         const env = without(settings.environment, /^PG/);
-        const cwd = await folderIn(settings.home, user);
+        const cwd = await postgresFolderIn(settings.home, user);
         if (!existsSync(join(cwd, 'data'))) await createCluster(bin, cwd, password, { env, ...user });
         const createTable = [
           `postgresql://postgres@${address}`,

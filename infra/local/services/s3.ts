@@ -1,5 +1,6 @@
 import { allOf, type Probe, tcpProbe } from '../../../activities/hosts/probes.ts';
 import { openRelay } from '../../../activities/hosts/relay.ts';
+import { IDENTITY_PATH } from '../../../activities/lake/identity.ts';
 import { ObjectStore, type S3Settings } from '../../../activities/storage/object-store.ts';
 import { without } from '../environment.ts';
 import { httpUrl, LOOPBACK } from '../network.ts';
@@ -34,7 +35,15 @@ function writeProbe(settings: S3Settings): Probe {
   };
 }
 
-export const s3: LocalService = {
+/** Objects are listed before their volumes can be read. */
+function readProbe(settings: S3Settings): Probe {
+  return async () => {
+    const store = new ObjectStore(settings);
+    await store.get(`${LOCAL_LAKE}/${IDENTITY_PATH}`).finally(() => store.close());
+  };
+}
+
+const seaweed = (probe: (settings: S3Settings) => Probe): LocalService => ({
   name: 's3',
   async plan({ settings, secrets, bind, host, port }) {
     const publicPort = await port('api', 8333);
@@ -77,7 +86,7 @@ export const s3: LocalService = {
           },
           ready: allOf(
             tcpProbe(LOOPBACK, s3Port),
-            writeProbe({ ...access, endpoint: httpUrl(LOOPBACK, s3Port) }),
+            probe({ ...access, endpoint: httpUrl(LOOPBACK, s3Port) }),
           ),
           readyTimeoutMs: 90_000,
           // It can take far longer, and an acknowledged write survives SIGKILL.
@@ -86,4 +95,8 @@ export const s3: LocalService = {
       },
     };
   },
-};
+});
+
+export const s3 = seaweed(writeProbe);
+/** It gets ready even on a disk that is too full for writes, which is when a backup is wanted. */
+export const s3ForReading = seaweed(readProbe);

@@ -9,7 +9,8 @@ export const WORKER_READY = { text: 'worker ready', timeoutMs: 120_000 };
 
 export const worker = (cli: Cli): LocalService => ({
   name: 'worker',
-  after: ['temporal'],
+  // With the store there, it can refuse a lake of a newer format before it does anything.
+  after: ['temporal', 's3'],
   plan: ({ settings }) => ({
     async launch({ tool, endpoints }) {
       // Installed here, progress and a missing prerequisite reach the user rather than the worker's log.
