@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import pLimit from 'p-limit';
 import { RefusalError } from '../activities/errors.ts';
 import { findHeader } from '../activities/files/csv-file.ts';
-import type { FileFormat } from '../activities/files/format.ts';
+import type { FileFormat, ReadOptions } from '../activities/files/format.ts';
 import { likeness, mapColumns, splitHeader } from '../activities/files/header.ts';
 import { BLOCK_BYTES, kindOfFile } from '../activities/files/open-file.ts';
 import { describeParquet } from '../activities/files/parquet-file.ts';
@@ -69,6 +69,7 @@ export async function pipelineFor(
   connections: Connections,
   files: readonly InputFile[],
   asked?: string,
+  options: ReadOptions = {},
 ): Promise<ModelPipeline> {
   if (asked !== undefined) return named(connections, asked);
   const [first, ...others] = await pLimit(4).map(files, async (file) => ({

@@ -1,3 +1,4 @@
+import type { ReadOptions } from '../../activities/files/format.ts';
 import { isS3Url } from '../../activities/storage/s3-url.ts';
 import { grouped } from '../../workflows/summaries.ts';
 import type { Fraudlake, LoadOptions } from '../fraudlake.ts';
@@ -26,7 +27,7 @@ export async function runMainJob(
   display: Display,
   client: Fraudlake,
   paths: string[],
-  { host, ...options }: Pick<LoadOptions, 'dateOrder' | 'pipeline'> & { host?: StartingHost },
+  { host, ...options }: ReadOptions & Pick<LoadOptions, 'pipeline'> & { host?: StartingHost },
 ): Promise<string> {
   // Local files that fit no pipeline are refused without waiting for a server.
   if (paths.some(isS3Url)) await host?.lakeReady;

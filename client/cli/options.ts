@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 
 export const jsonOption = (): Option => new Option('--json', 'print the result as JSON');
 
@@ -16,6 +16,19 @@ export const dateOrderOption = (): Option =>
     '--date-order <order>',
     'for dates such as 01/02/2024, if the file itself does not show it',
   ).choices(['dmy', 'mdy']);
+
+/** The flags of `ReadOptions`. */
+export const withReadOptions = (command: Command): Command =>
+  command
+    .addOption(dateOrderOption())
+    .addOption(
+      new Option(
+        '--decimal-mark <mark>',
+        'for numbers such as 1.234, if the file itself does not show it',
+      ).choices(['point', 'comma']),
+    )
+    .option('--encoding <name>', 'the code page of text that is not Unicode, such as windows-1251')
+    .option('--sheet <name>', 'for a workbook that has rows on several sheets');
 
 export const wholeNumberFrom =
   (least: number) =>

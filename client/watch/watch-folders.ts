@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { messageOf } from '../../activities/errors.ts';
 import { UnreadableFileError } from '../../activities/files/errors.ts';
+import type { ReadOptions } from '../../activities/files/format.ts';
 import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
 import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import type { Connections } from '../connections.ts';
@@ -8,7 +9,7 @@ import { pipelineFor } from '../detect-pipeline.ts';
 import { isFinal, type Patience, patiently, pause } from '../patience.ts';
 import { type Arrival, Arrivals } from './arrivals.ts';
 
-export interface WatchOptions extends Patience {
+export interface WatchOptions extends Patience, ReadOptions {
   /** By default, what each file's columns show. */
   pipeline?: string;
 }
@@ -53,7 +54,7 @@ export async function watchFolders(
   async function takeArrivals(): Promise<void> {
     const byPipeline = new Map<ModelPipeline, Arrival[]>();
     for (const file of await arrivals.look(performance.now())) {
-      await pipelineFor(connections, [file], options.pipeline).then(
+      await pipelineFor(connections, [file], options.pipeline, options).then(
         (pipeline) => byPipeline.set(pipeline, [...(byPipeline.get(pipeline) ?? []), file]),
         (error: unknown) => withoutCulprit(error, [file]),
       );

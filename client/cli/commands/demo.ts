@@ -7,15 +7,16 @@ import { hasModel, type RulePipeline, withModel } from '../../../activities/pipe
 import { claimHome, isHome } from '../../../infra/local/home.ts';
 import { withLocalServers } from '../../../infra/local/isolation.ts';
 import type { Fraudlake, LoadOptions } from '../../fraudlake.ts';
+import type { ReadOptions } from '../../../activities/files/format.ts';
 import type { CommandDefinition } from '../context.ts';
 import type { Display } from '../follow.ts';
 import { type StartingHost, withHost } from '../host.ts';
 import { playLive } from '../live-demo.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
-import { dateOrderOption, filePipelineOption } from '../options.ts';
+import { withReadOptions, filePipelineOption } from '../options.ts';
 import { playEvents } from '../rule-demo.ts';
 
-type DemoFlags = Pick<LoadOptions, 'dateOrder' | 'pipeline'>;
+type DemoFlags = ReadOptions & Pick<LoadOptions, 'pipeline'>;
 
 /** Each demo begins with nothing, so that its summary is of its own files alone. */
 async function clearEarlierDemo(home: string, files: string[]): Promise<void> {
@@ -59,12 +60,10 @@ function rulePipelineOf(files: readonly string[], name: string | undefined): Rul
 }
 
 export const demo: CommandDefinition = (program, context) =>
-  void program
-    .command('demo')
+  void withReadOptions(program.command('demo'))
     .description('run the whole flow in a fresh home of its own, on your files or on generated traffic')
     .argument('[files...]', 'files or folders')
     .addOption(filePipelineOption())
-    .addOption(dateOrderOption())
     .action(async (files: string[], options: DemoFlags) => {
       const byRules = rulePipelineOf(files, options.pipeline);
       const { terminal } = context;

@@ -3,7 +3,7 @@ import type { LoadOptions } from '../../fraudlake.ts';
 import type { CommandDefinition, Context } from '../context.ts';
 import { report, startLoad } from '../follow.ts';
 import { expectFiles } from '../main-job.ts';
-import { dateOrderOption, jsonOption, noWaitOption, filePipelineOption, type RunFlags } from '../options.ts';
+import { withReadOptions, jsonOption, noWaitOption, filePipelineOption, type RunFlags } from '../options.ts';
 import { stopSignal } from '../signals.ts';
 
 /** Prints a line for each load, also as JSON. */
@@ -26,11 +26,9 @@ function watch(context: Context, folders: string[], flags: RunFlags & LoadOption
 }
 
 export const load: CommandDefinition = (program, context) =>
-  void program
-    .command('load')
-    .description('load CSV and Parquet files into bronze: all of them, or none')
+  void withReadOptions(program.command('load'))
+    .description('load CSV, JSON Lines, xlsx and Parquet files into bronze: all of them, or none')
     .argument('<paths...>', 'files, folders or s3:// objects; of two rows with one id, the later wins')
-    .addOption(dateOrderOption())
     .option('--force', 'load content again that was loaded before')
     .addOption(
       new Option('--watch', 'follow folders as another program fills them, until Ctrl-C').conflicts([

@@ -4,7 +4,7 @@ import { counted, grouped } from '../../../workflows/summaries.ts';
 import { DEFAULT_RATE, type ReplayOptions, type ReplayReport } from '../../replay/contracts.ts';
 import type { CommandDefinition } from '../context.ts';
 import {
-  dateOrderOption,
+  withReadOptions,
   filePipelineOption,
   jsonOption,
   type ReportFlags,
@@ -26,8 +26,7 @@ function describe({ targets, sent, playedBefore, left, unreadable }: ReplayRepor
 }
 
 export const replay: CommandDefinition = (program, context) =>
-  void program
-    .command('replay')
+  void withReadOptions(program.command('replay'))
     .description('play files as live traffic, in time order, from where the last replay stopped')
     .argument('[paths...]', 'files, folders or s3:// objects; with none, simulated purchases until Ctrl-C')
     .option('--rate <n>', 'rows a second; 0 for as fast as possible', wholeNumberFrom(0), DEFAULT_RATE)
@@ -40,7 +39,6 @@ export const replay: CommandDefinition = (program, context) =>
     .option('--unlabelled', 'leave the labels out')
     .option('--from-start', 'play rows again that were played before')
     .option('--limit <n>', 'stop after this many rows', wholeNumberFrom(1))
-    .addOption(dateOrderOption())
     .addOption(filePipelineOption())
     .addOption(jsonOption())
     .action(async (paths: string[], flags: ReplayOptions & ReportFlags, command: Command) => {

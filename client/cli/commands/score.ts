@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { RefusalError } from '../../../activities/errors.ts';
-import type { DateOrder } from '../../../activities/files/format.ts';
+import type { ReadOptions } from '../../../activities/files/format.ts';
 import { counted, grouped } from '../../../workflows/summaries.ts';
 import type { ScoreReport } from '../../score.ts';
 import type { CommandDefinition } from '../context.ts';
-import { dateOrderOption, jsonOption, filePipelineOption, type ReportFlags } from '../options.ts';
+import { withReadOptions, jsonOption, filePipelineOption, type ReportFlags } from '../options.ts';
 
 function describe({ rows, predictedFrauds, modelVersion, averagePrecision }: ScoreReport): string {
   const scored = `Model version ${modelVersion} scored ${counted(rows, 'row')}, and takes ${grouped(predictedFrauds)} for fraud.`;
@@ -14,34 +14,26 @@ function describe({ rows, predictedFrauds, modelVersion, averagePrecision }: Sco
 }
 
 export const score: CommandDefinition = (program, context) =>
-  void program
-    .command('score')
+  void withReadOptions(program.command('score'))
     .description('score a file with the champion, as CSV; stores nothing')
-    .argument('<file>', 'CSV or Parquet, local or s3://')
+    .argument('<file>', 'CSV, JSON Lines, xlsx or Parquet; local or s3://')
     .option('--out <file>', 'write the scores here instead of to stdout')
-    .addOption(dateOrderOption())
     .addOption(filePipelineOption())
     .addOption(jsonOption())
-    .action(
-      async (
-        file: string,
-        flags: ReportFlags & { out?: string; dateOrder?: DateOrder },
-        command: Command,
-      ) => {
-        const { terminal } = context;
-        if (flags.json && flags.out === undefined)
-          command.error('error: --json needs --out, since the scores take stdout.');
-        const found = await context.withClient((client) =>
-          client.score(file, { ...flags, out: flags.out ?? process.stdout }),
+    .action(async (file: string, flags: ReportFlags & ReadOptions & { out?: string }, command: Command) => {
+      const { terminal } = context;
+      if (flags.json && flags.out === undefined)
+        command.error('error: --json needs --out, since the scores take stdout.');
+      const found = await context.withClient((client) =>
+        client.score(file, { ...flags, out: flags.out ?? process.stdout }),
+      );
+      if (found.unreadable > 0) {
+        const examples = found.firstUnreadable.map(({ position, reason }) => `at ${position}, ${reason}`);
+        terminal.note(
+          `Warning: ${counted(found.unreadable, 'row')} could not be read, and got no score: ${examples.join('; ')}.`,
         );
-        if (found.unreadable > 0) {
-          const examples = found.firstUnreadable.map(({ position, reason }) => `at ${position}, ${reason}`);
-          terminal.note(
-            `Warning: ${counted(found.unreadable, 'row')} could not be read, and got no score: ${examples.join('; ')}.`,
-          );
-        }
-        if (found.rows === 0) throw new RefusalError(`${file} has no row that can be read.`);
-        if (flags.out === undefined) terminal.note(describe(found));
-        else terminal.result(found, flags.json, describe);
-      },
-    );
+      }
+      if (found.rows === 0) throw new RefusalError(`${file} has no row that can be read.`);
+      if (flags.out === undefined) terminal.note(describe(found));
+      else terminal.result(found, flags.json, describe);
+    });
