@@ -1,7 +1,13 @@
 import { rowCount } from '../activities/delta/stats.ts';
 import { readGraph } from '../activities/pipelines/graph.ts';
+import { storedTables } from '../activities/pipelines/stored-tables.ts';
 import { staleMsOf } from '../infra/resources.ts';
+import type { OptimizeInput, OptimizeResult, RunKind } from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
+import type { Run } from './run.ts';
+import { startRun } from './start-run.ts';
+
+export type { OptimizeResult };
 
 export interface TableNode {
   name: string;
@@ -40,5 +46,23 @@ export class Tables {
       behindSince: lag?.since,
       isStale: lag !== undefined && Date.parse(lag.since) <= cutoff,
     }));
+  }
+
+  /** Merges the small files of the named tables, or of all. No row changes, and writers go on meanwhile. */
+  async optimize(names?: string | readonly string[]): Promise<OptimizeResult> {
+    return (await this.startOptimize(names)).result();
+  }
+
+  async startOptimize(names: string | readonly string[] = []): Promise<Run<OptimizeResult>> {
+    const input: OptimizeInput = { tables: [names].flat() };
+    return this.start('optimize', 'Compact', input);
+  }
+
+  /** A wrong name is refused here, so that it is no failed run. */
+  private async start<Result>(kind: RunKind, verb: string, input: OptimizeInput): Promise<Run<Result>> {
+    const { tables = [] } = input;
+    await Promise.all([this.connections.temporal(), storedTables(await this.connections.lake(), tables)]);
+    const summary = `${verb} ${tables.length === 1 ? tables[0]! : 'tables'}`;
+    return startRun(this.connections, { kind, subject: 'tables', summary, input });
   }
 }

@@ -43,6 +43,12 @@ function fingerprint(text: string): string {
 const withoutFigures = (text: string): string =>
   text.replace(/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}|\d+/g, '#');
 
+const NOUNS: Partial<Record<string, string>> = {
+  retryQuarantine: 'quarantine retry',
+  optimize: 'compaction',
+  maintain: 'maintenance run',
+};
+
 /** Runs `work`, and announces its failure, unless the run was cancelled. */
 export async function announcingFailure<Result>(
   pipeline: string,
@@ -54,7 +60,7 @@ export async function announcingFailure<Result>(
     // Any other error does not end the run: Temporal tries the workflow's code again.
     if (!(error instanceof TemporalFailure) || CancellationScope.current().consideredCancelled) throw error;
     const { workflowType: kind, workflowId, runId } = workflowInfo();
-    const noun = kind === 'retryQuarantine' ? 'quarantine retry' : kind;
+    const noun = NOUNS[kind] ?? kind;
     const cause = causeOf(error);
     // Files often differ only by a number in their names.
     const sameness = fingerprint(kind === 'load' ? cause : withoutFigures(cause));

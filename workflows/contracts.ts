@@ -3,6 +3,7 @@ import type { DateOrder } from '../activities/files/format.ts';
 import type { StepRecord, StepResult, RunRecord } from '../activities/history/records.ts';
 import type { ScorerProgress } from '../activities/live/scorer.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
+import type { Compaction } from '../activities/lake/compact.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
 import type { ModelRun } from '../activities/models/train-models.ts';
@@ -41,6 +42,7 @@ export const RUN_TIMEOUT = {
   refresh: '6 hours',
   retrain: '6 hours',
   retryQuarantine: '6 hours',
+  optimize: '12 hours',
   label: '12 hours',
   report: '1 hour',
   job: '48 hours',
@@ -117,6 +119,15 @@ export interface RetryQuarantineInput extends RetryOptions {
 }
 
 export interface RetryQuarantineResult extends RetryCounts, Summarised {}
+
+export interface OptimizeInput {
+  /** With none, all. */
+  tables?: string[];
+}
+
+export interface OptimizeResult extends Summarised {
+  tables: (Compaction & { table: string })[];
+}
 
 export interface JobInput {
   job: string;

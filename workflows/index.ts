@@ -12,5 +12,6 @@ export { stackDown } from './stack-down.ts';
 export { stackStatus } from './stack-status.ts';
 export { stackUp } from './stack-up.ts';
 export { stream } from './stream.ts';
+export { optimize } from './upkeep.ts';
 export { watchTables } from './watch-tables.ts';
 export * from './fraud-desk.ts';

@@ -7,6 +7,7 @@ import { brief, bulk } from './policies.ts';
 import { rebuildTable } from './rebuild.ts';
 import { together, trackSteps } from './steps.ts';
 import { describeBuilds, describeScoring } from './summaries.ts';
+import { compactTables, unlessCancelled } from './upkeep.ts';
 
 /** Takes what is new in bronze through silver to gold. Each stage reads the versions that those before it left. */
 export function refresh(input: RefreshInput): Promise<RefreshResult> {
@@ -16,9 +17,14 @@ export function refresh(input: RefreshInput): Promise<RefreshResult> {
 async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Promise<RefreshResult> {
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
-    const { versions, stages, largeRebuilds, hasOwnTables, hasNoModel } = await step('check bronze', (name) =>
-      brief(name).planRefresh({ pipeline, full, date }),
-    );
+    const {
+      versions,
+      stages,
+      largeRebuilds,
+      hasOwnTables,
+      hasNoModel,
+      fragmented = [],
+    } = await step('check bronze', (name) => brief(name).planRefresh({ pipeline, full, date }));
 
     const tables: BuildResult[] = [];
     for (const stage of stages) {
@@ -44,6 +50,8 @@ async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Pro
     const scoring = hasNoModel
       ? { skipped: 'there is no model' }
       : await step('predictions', (name) => bulk(name).scoreLake({ pipeline, versions }), describeScoring);
+    // Gold is right without it, so its failure is not the run's.
+    if (fragmented.length > 0) await compactTables(step, fragmented, 'due').catch(unlessCancelled);
     // Last, so that they can read the predictions, and a fault in one holds up nothing of ours.
     if (hasOwnTables) tables.push(...(await refreshOwnTables(step, { pipeline, full })));
 

@@ -1,4 +1,5 @@
 import type { BuildResult } from '../activities/lake/build.ts';
+import type { Compaction } from '../activities/lake/compact.ts';
 import type { LoadCounts } from '../activities/loading/commit-load.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
@@ -36,6 +37,16 @@ export function describeBuilds(builds: BuildResult[]): string {
   const describe = ({ table, rowsWritten, shards }: BuildResult): string =>
     `${table} ${counted(rowsWritten, 'row')}${shards ? ` in ${shards} shards` : ''}`;
   return changed.map(describe).join(', ') || 'nothing new';
+}
+
+export function describeCompactions(tables: readonly (Compaction & { table: string })[]): string {
+  const merged = tables
+    .filter(({ filesRemoved }) => filesRemoved > 0)
+    .map(
+      ({ table, filesRemoved, filesAdded }) =>
+        `${table} ${counted(filesRemoved, 'file')} into ${grouped(filesAdded)}`,
+    );
+  return merged.join(', ') || 'no files to merge';
 }
 
 export function describeScoring(scoring: ScoringResult): string {

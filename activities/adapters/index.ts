@@ -11,6 +11,7 @@ import { type RetrainActivities, retrainActivities } from './retrain.ts';
 import { type RosterActivities, rosterActivities } from './roster.ts';
 import { type SinkActivities, sinkActivities } from './sinks.ts';
 import { type StreamActivities, streamActivities } from './stream.ts';
+import { type UpkeepActivities, upkeepActivities } from './upkeep.ts';
 import { type Dependencies, Workbench } from './workbench.ts';
 
 export interface Activities
@@ -24,7 +25,8 @@ export interface Activities
     RetrainActivities,
     RosterActivities,
     SinkActivities,
-    StreamActivities {
+    StreamActivities,
+    UpkeepActivities {
   prepareLake: () => Promise<void>;
 }
 
@@ -42,6 +44,7 @@ export function createActivities(dependencies: Dependencies): Activities {
     ...rosterActivities(bench),
     ...sinkActivities(bench),
     ...streamActivities(bench),
+    ...upkeepActivities(bench),
     prepareLake: activity(async () => {
       await bench.claimLake();
       await createTables(dependencies.lake, ALL_TABLES);

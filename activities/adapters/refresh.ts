@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { RefusalError } from '../errors.ts';
 import { type BuildResult, buildTable } from '../lake/build.ts';
+import { fragmentedAmong } from '../lake/compact.ts';
 import { pruneOrphans } from '../lake/newest.ts';
 import type { Range } from '../lake/ranges.ts';
 import { planRefresh, type RefreshPlan } from '../lake/refresh-plan.ts';
@@ -20,7 +21,7 @@ import { type DueTable, planOwnTables } from '../own-tables/plan.ts';
 import { hasRegistry } from '../own-tables/registry.ts';
 import { BUILT_IN } from '../pipelines/catalog.ts';
 import { PIPELINES } from '../pipelines/index.ts';
-import { derivedTablesOf, hasModel, type Pipeline, withModel } from '../pipelines/pipeline.ts';
+import { derivedTablesOf, hasModel, type Pipeline, tablesOf, withModel } from '../pipelines/pipeline.ts';
 import { pollingWorkers } from './roster.ts';
 import type { Activity, Workbench } from './workbench.ts';
 
@@ -34,7 +35,7 @@ export interface BuildRequest {
 export interface RefreshActivities {
   planRefresh: Activity<
     { full: boolean; date?: string },
-    RefreshPlan & { hasOwnTables: boolean; hasNoModel: boolean }
+    RefreshPlan & { hasOwnTables: boolean; hasNoModel: boolean; fragmented?: string[] }
   >;
   buildTable: Activity<BuildRequest, BuildResult>;
   /** Cuts a rebuild into shards if other workers can take some, and otherwise does all of it. */
@@ -66,6 +67,7 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
     planRefresh: bench.activity(async ({ full, date }, { pipeline }) => ({
       ...(await planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows, date)),
       hasNoModel: !hasModel(pipeline),
+      fragmented: await fragmentedAmong(lake, tablesOf(pipeline)),
       hasOwnTables: tablesFolder !== undefined || (await hasRegistry(lake)),
     })),
     buildTable: bench.activity((input, { pipeline, inSession, onProgress }) =>

@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { type ScorerStatus, STREAM_SIGNALS } from '../../workflows/contracts.ts';
 import { FraudlakeError } from '../errors.ts';
+import type { Table } from '../lake/table.ts';
 import { Champion } from '../live/champion.ts';
 import { Scorer } from '../live/scorer.ts';
 import { Shadow } from '../live/shadow.ts';
@@ -12,8 +13,10 @@ import {
   type ModelPipeline,
   type Pipeline,
   type RulePipeline,
+  tablesOf,
 } from '../pipelines/pipeline.ts';
 import { Broker } from '../stream/broker.ts';
+import { keepCompact } from '../stream/keep-compact.ts';
 import { keepCurrent } from '../stream/keep-current.ts';
 import { runStream, skipLostOffsets } from '../stream/runner.ts';
 import type { Share } from '../stream/share.ts';
@@ -43,6 +46,12 @@ function afterGrace(signal: AbortSignal): AbortSignal {
   const late = new AbortController();
   signal.addEventListener('abort', () => setTimeout(() => late.abort(signal.reason), LAST_COMMIT_MS).unref());
   return late.signal;
+}
+
+/** The tables that a stream commits to. A refresh builds those of a model's pipeline, and compacts them. */
+function streamedTablesOf(pipeline: Pipeline): Table[] {
+  const refreshed: Table[] = hasModel(pipeline) ? [...pipeline.sideInputs, ...derivedTablesOf(pipeline)] : [];
+  return tablesOf(pipeline).filter((table) => !refreshed.includes(table));
 }
 
 export function streamActivities(bench: Workbench): StreamActivities {
@@ -129,9 +138,10 @@ export function streamActivities(bench: Workbench): StreamActivities {
       };
       try {
         await withStreams(pipeline, signal, (all) =>
-          untilOneEnds(signal, (running) =>
-            all.map((stream) => runStream({ ...stream, share }, running, (lag) => onLag(stream, lag))),
-          ),
+          untilOneEnds(signal, (running) => [
+            ...all.map((stream) => runStream({ ...stream, share }, running, (lag) => onLag(stream, lag))),
+            keepCompact(lake, streamedTablesOf(pipeline), running),
+          ]),
         );
       } catch (error) {
         if (!signal.aborted) await report({ problem: toFailure(error).message });

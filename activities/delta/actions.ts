@@ -37,6 +37,7 @@ const tombstone = z.object({
   extendedFileMetadata: z.boolean().optional(),
   partitionValues: stringMap.optional(),
   size: z.number().optional(),
+  tags: stringMap.optional(),
 });
 
 const metadata = z.object({

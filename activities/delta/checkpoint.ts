@@ -9,9 +9,9 @@ import { type Action, type Commit, parseAction, serializeActions } from './actio
 import { UnsupportedTableError } from './errors.ts';
 import { assertWritable } from './features.ts';
 import type { Checkpoint } from './log.ts';
-import { tombstoneRetentionMs } from './metadata.ts';
 import { checkpointUrl, lastCheckpointUrl } from './paths.ts';
 import type { Snapshot } from './snapshot.ts';
+import { tombstonesToKeep } from './tombstones.ts';
 
 export const CHECKPOINT_INTERVAL = 10;
 
@@ -30,7 +30,7 @@ const COLUMNS = Object.entries({
   add: `path varchar, partitionValues ${MAP}, size bigint, modificationTime bigint, dataChange boolean,
     stats varchar, tags ${MAP}`,
   remove: `path varchar, deletionTimestamp bigint, dataChange boolean, extendedFileMetadata boolean,
-    partitionValues ${MAP}, size bigint`,
+    partitionValues ${MAP}, size bigint, tags ${MAP}`,
 }).map(([name, fields]) => `"${name}" struct(${fields})`);
 
 /** Inserting into it by name drops the fields that only other writers have, and fills in those they lack. */
@@ -85,14 +85,13 @@ function checkpointActions({ url, protocol, metadata, txns, files, tombstones }:
   if (![...txns.values()].every(Number.isSafeInteger)) {
     throw new UnsupportedTableError(url, 'write to', ['a txn version above 2^53, which we would round']);
   }
-  const expiry = Date.now() - tombstoneRetentionMs(metadata);
   return [
     { protocol },
     { metaData: metadata },
     ...[...txns].map(([appId, version]) => ({ txn: { appId, version } })),
     ...files.map((file) => ({ add: { ...file, dataChange: false } })),
-    ...tombstones
-      .filter(({ deletionTimestamp = 0 }) => deletionTimestamp > expiry)
-      .map((tombstone) => ({ remove: { ...tombstone, dataChange: false } })),
+    ...tombstonesToKeep(tombstones, metadata, Date.now()).map((tombstone) => ({
+      remove: { ...tombstone, dataChange: false },
+    })),
   ];
 }

@@ -9,6 +9,7 @@ import { newMetadata, replacedMetadata, widenedMetadata } from './metadata.ts';
 import { decodedPath } from './paths.ts';
 import type { TableLayout } from './schema.ts';
 import { byPath, type Snapshot } from './snapshot.ts';
+import { tombstoneOf } from './tombstones.ts';
 
 export interface CommitRequest {
   /** What the writer read. */
@@ -40,6 +41,21 @@ export function assertValidRequest({ base, layout, add = [], remove = [], txns =
       throw new RefusalError(`The marker "${appId}" is ${version}. Use a whole number below 2^53.`);
     }
   }
+}
+
+/**
+ * A write that replaces all rows may follow a compaction, which may save it hours. Whether that was all that happened
+ * since its base is for `assertNoConflict` to say.
+ */
+export function rebased(request: CommitRequest, newest: Snapshot): CommitRequest {
+  const { base, add = [], remove = [], blindAppend } = request;
+  const removed = byPath(remove);
+  const replacesAll =
+    !blindAppend &&
+    add.every(({ dataChange }) => dataChange) &&
+    remove.length === base.files.length &&
+    base.files.every((file) => removed.has(decodedPath(file)));
+  return replacesAll ? { ...request, remove: newest.files } : request;
 }
 
 /** `rivals` are the commits that lead from the request's base to `newest`. */
@@ -76,9 +92,7 @@ export function buildCommit(request: CommitRequest, newest: Snapshot): Commit {
     commitInfo(request, now),
     ...definitionChanges(newest, request),
     ...Object.entries(txns).map(([appId, version]) => ({ txn: { appId, version, lastUpdated: now } })),
-    ...remove.map(({ path, partitionValues, size }) => ({
-      remove: { path, deletionTimestamp: now, dataChange, extendedFileMetadata: true, partitionValues, size },
-    })),
+    ...remove.map((file) => ({ remove: tombstoneOf(file, dataChange, now) })),
     ...add.map((file) => ({ add: { ...file, dataChange } })),
   ];
   return { version: newest.version + 1, actions };

@@ -7,6 +7,10 @@ import { tombstoneRetentionMs } from './metadata.ts';
 import { fileUrl } from './paths.ts';
 import type { Snapshot } from './snapshot.ts';
 import type { DeltaTable } from './table.ts';
+import { SHORT_LIFE_MS } from './tombstones.ts';
+
+/** A running write's files look like a failed one's. No run that writes lasts this long. */
+export const LONGEST_WRITE_MS = 24 * 3_600_000;
 
 /** The marker that holds the last vacuum's cutoff, so that a lagging reader learns of it from the log. */
 const VACUUM_CUTOFF = 'fraudlake.vacuum';
@@ -30,12 +34,9 @@ export async function cleanUpLog(table: DeltaTable, retentionMs: number): Promis
   return expired;
 }
 
-/**
- * Deletes the data files that no version of the last `retentionMs` needs, and returns their URLs.
- * A running write's files look like a failed one's, so the retention must outlast any write.
- */
-export async function vacuum(table: DeltaTable, retentionMs: number): Promise<string[]> {
-  const cutoff = Math.floor(Date.now() - retentionMs);
+/** Deletes the data files that no version of the last `retentionMs` needs, and returns their URLs. */
+export async function vacuum(table: DeltaTable, retentionMs: number, now = Date.now()): Promise<string[]> {
+  const cutoff = Math.floor(now - retentionMs);
   const base = await table.snapshot();
   const { url, protocol, metadata } = base;
   if (!protocol || !metadata) return [];
@@ -49,9 +50,11 @@ export async function vacuum(table: DeltaTable, retentionMs: number): Promise<st
 
   const { store } = table.deps;
   const needed = neededUrls(base, cutoff);
+  const removed = new Set(base.tombstones.map((file) => fileUrl(url, file)));
+  const unknownCutoff = Math.min(cutoff - SHORT_LIFE_MS, now - LONGEST_WRITE_MS);
   const expired = (await store.list(`${url}/`))
     .filter((object) => !isHidden(object.url.slice(url.length)) && !needed.has(object.url))
-    .filter(({ modified }) => modified.getTime() <= cutoff)
+    .filter((object) => removed.has(object.url) || object.modified.getTime() <= unknownCutoff)
     .map((object) => object.url);
   if (expired.length === 0) return [];
 
@@ -71,7 +74,11 @@ export function anyVacuumed(newest: Snapshot, files: readonly DataFile[]): boole
   const cutoff = newest.txns.get(VACUUM_CUTOFF);
   if (cutoff === undefined) return false;
   const kept = neededUrls(newest, cutoff);
-  return files.some((file) => !kept.has(fileUrl(newest.url, file)));
+  const removed = new Set(newest.tombstones.map((file) => fileUrl(newest.url, file)));
+  return files.some((file) => {
+    const url = fileUrl(newest.url, file);
+    return !kept.has(url) && (removed.has(url) || file.modificationTime <= cutoff);
+  });
 }
 
 function neededUrls({ url, files, tombstones }: Snapshot, cutoff: number): Set<string> {

@@ -20,6 +20,10 @@ export class SnapshotLoader {
     private readonly deps: { store: ObjectStore; engine: Engine },
   ) {}
 
+  get lastSeen(): Snapshot {
+    return this.recent.atOrBefore(Infinity) ?? emptySnapshot(this.url);
+  }
+
   /** Lists the log, because asking for the next commit could not tell "none yet" from "cleaned up". */
   async newest(): Promise<Snapshot> {
     const known = this.recent.atOrBefore(Infinity);

@@ -12,6 +12,7 @@ import { assertReadable } from './features.ts';
 import { columnsOf } from './metadata.ts';
 import { decodedPath } from './paths.ts';
 import type { Column } from './schema.ts';
+import { tombstonesToKeep } from './tombstones.ts';
 
 /** A table at one version. It never changes. */
 export interface Snapshot {
@@ -23,6 +24,7 @@ export interface Snapshot {
   readonly files: readonly DataFile[];
   /** The last marker that each application committed. */
   readonly txns: ReadonlyMap<string, number>;
+  /** Not all: see tombstones.ts. */
   readonly tombstones: readonly Tombstone[];
   readonly metadata?: Metadata;
   readonly protocol?: Protocol;
@@ -77,7 +79,7 @@ export function replay(start: Snapshot, commits: readonly Commit[]): Snapshot {
     partitionBy: metadata.partitionColumns,
     files: [...files.values()],
     txns,
-    tombstones: [...tombstones.values()],
+    tombstones: tombstonesToKeep([...tombstones.values()], metadata, timestamp ?? 0),
     metadata,
     protocol,
     committedAt: timestamp === undefined ? undefined : new Date(timestamp),

@@ -5,7 +5,7 @@ import type { ObjectStore } from '../storage/object-store.ts';
 import type { Commit } from './actions.ts';
 import { type Changes, changesBetween } from './changes.ts';
 import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.ts';
-import { assertNoConflict, assertValidRequest, buildCommit, type CommitRequest } from './commit.ts';
+import { assertNoConflict, assertValidRequest, buildCommit, type CommitRequest, rebased } from './commit.ts';
 import { CommitConflictError, HistoryGoneError } from './errors.ts';
 import { DeltaLog } from './log.ts';
 import { anyVacuumed } from './retention.ts';
@@ -39,6 +39,11 @@ export class DeltaTable {
     this.snapshots = new SnapshotLoader(this.url, this.log, deps);
   }
 
+  /** The newest version that this process has read or written. It costs no request. */
+  get lastSeen(): Snapshot {
+    return this.snapshots.lastSeen;
+  }
+
   snapshot(version?: number): Promise<Snapshot> {
     return version === undefined ? this.snapshots.newest() : this.snapshots.at(version);
   }
@@ -69,8 +74,9 @@ export class DeltaTable {
     for (let lost = 0; lost < MAX_LOST_RACES; lost++) {
       // Looking first also stops a very late writer from filling a version that clean-up has freed.
       const newest = await this.snapshot();
-      assertNoConflict(request, newest, await this.rivals(request.base, newest));
-      const commit = buildCommit(request, newest);
+      const fitted = rebased(request, newest);
+      assertNoConflict(fitted, newest, await this.rivals(request.base, newest));
+      const commit = buildCommit(fitted, newest);
       if (await this.log.append(commit, request.signal)) {
         const written = this.snapshots.remember(replay(newest, [commit]));
         await this.checkpointIfDue(written);

@@ -5,15 +5,14 @@ import { appendRows } from '../engine/append-rows.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { stageRows } from '../lake/append.ts';
-import { type Lake, rowsOf, type TableState } from '../lake/lake.ts';
+import { compactIfDue } from '../lake/compact.ts';
+import type { Lake, TableState } from '../lake/lake.ts';
 import type { Table } from '../lake/table.ts';
 import { readSpool } from './log-spool.ts';
 import { RECORDED_UP_TO } from './read-runs.ts';
 import type { StoredRun } from './records.ts';
 import { logsTable, rowsSince } from './tables.ts';
 
-export const MOST_SMALL_FILES = 12;
-const SMALL_BYTES = 4e6;
 /** Nobody reads these tables by version, so old ones need only outlast a query. */
 const RETENTION_MS = 3_600_000;
 const SPOOLED_AT_ONCE = 500;
@@ -44,21 +43,9 @@ function unlessOutrun(work: Promise<unknown>): Promise<boolean> {
 }
 
 /** Merges the small files once there are many, and deletes what only old versions need. */
-async function compact(session: Session, lake: Lake, table: Table): Promise<void> {
-  const state = await lake.read(table);
-  const remove = state.snapshot.files.filter(({ size }) => size < SMALL_BYTES);
-  if (remove.length < MOST_SMALL_FILES) return;
-  const merged = await stageRows(session, lake, table, rowsOf(state, remove));
-  const add = merged.map((file) => ({ ...file, dataChange: false }));
+async function tidy(session: Session, lake: Lake, table: Table): Promise<void> {
+  if ((await compactIfDue(session, lake, table)).filesRemoved === 0) return;
   const delta = lake.delta(table);
-  await delta.commit({
-    base: state.snapshot,
-    layout: table,
-    operation: 'OPTIMIZE',
-    add,
-    remove,
-    blindAppend: true,
-  });
   await vacuum(delta, RETENTION_MS);
   await cleanUpLog(delta, RETENTION_MS);
 }
@@ -73,7 +60,7 @@ async function append(
   if (add.length === 0) return true;
   if (!(await unlessOutrun(lake.delta(table).commit({ base, layout: table, operation: 'WRITE', add, txns }))))
     return false;
-  await unlessOutrun(compact(session, lake, table));
+  await unlessOutrun(tidy(session, lake, table));
   return true;
 }
 

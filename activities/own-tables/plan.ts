@@ -18,11 +18,16 @@ export interface DueTable {
 
 async function hasChanged(lake: Lake, input: Snapshot, name: string, seen = -1): Promise<boolean> {
   if (seen === input.version) return false;
-  // An own table commits only when it is rebuilt, and may then change its columns though it has no rows.
-  if (seen > input.version || input.txns.has(DEFINITION_MARKER)) return true;
+  if (seen > input.version) return true;
+  const delta = lake.delta({ name });
   try {
-    const { added, removed } = await lake.delta({ name }).changes(seen, input.version);
-    return added.length + removed.length > 0;
+    const { added, removed } = await delta.changes(seen, input.version);
+    if (added.length + removed.length > 0) return true;
+    // An own table may change its columns though it has no rows.
+    return (
+      input.txns.has(DEFINITION_MARKER) &&
+      !isDeepStrictEqual((await delta.snapshot(seen)).columns, input.columns)
+    );
   } catch (error) {
     if (error instanceof HistoryGoneError) return true;
     throw error;

@@ -26,6 +26,7 @@ import { sql } from './commands/sql.ts';
 import { stack } from './commands/stack.ts';
 import { status } from './commands/status.ts';
 import { stream } from './commands/stream.ts';
+import { table } from './commands/table.ts';
 import { up } from './commands/up.ts';
 import { worker } from './commands/worker.ts';
 import { Context } from './context.ts';
@@ -63,6 +64,7 @@ for (const define of [
   job,
   schedule,
   stream,
+  table,
   quarantine,
   backup,
   restore,

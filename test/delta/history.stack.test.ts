@@ -188,7 +188,7 @@ describe('vacuum', () => {
     await store.put(`${table.url}/_notes/readme`, 'not data');
 
     expect(await vacuum(table, HOUR)).toEqual([]);
-    const deleted = await vacuum(table, EVERYTHING_EXPIRED);
+    const deleted = await vacuum(table, HOUR, Date.now() + 25 * HOUR);
 
     expect(deleted.sort()).toEqual([...replaced, ...orphans].map((file) => fileUrl(table.url, file)).sort());
     expect(await store.get(deleted[0])).toBeUndefined();

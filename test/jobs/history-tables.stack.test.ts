@@ -3,7 +3,7 @@ import { LogSpool, readSpool } from '../../activities/history/log-spool.ts';
 import { readLogs } from '../../activities/history/read-logs.ts';
 import { listRecorded } from '../../activities/history/read-runs.ts';
 import { logsTable, runsTable } from '../../activities/history/tables.ts';
-import { MOST_SMALL_FILES, recordLogs, recordRuns } from '../../activities/history/write-history.ts';
+import { recordLogs, recordRuns } from '../../activities/history/write-history.ts';
 import { Lake, rowsOf } from '../../activities/lake/lake.ts';
 import { freshLakeUrl, openEngine, openStore } from '../support/fixtures.ts';
 
@@ -33,11 +33,11 @@ async function listed(lake, filter = {}) {
 
 test('small files are merged, and every run stays', async () => {
   const lake = openLake();
-  const count = MOST_SMALL_FILES + 1;
+  const count = 13;
   for (let second = 0; second < count; second++)
     await recordRuns(lake, await lake.read(runsTable), [runAt(second, second === 0 ? 'rare' : 'often')]);
 
-  expect((await lake.read(runsTable)).snapshot.files).toHaveLength(2);
+  expect((await lake.read(runsTable)).snapshot.files).toHaveLength(6);
   expect(await listed(lake)).toHaveLength(count);
   expect(await listed(lake, { perName: 1 })).toEqual([`run-${count - 1}`, 'run-0']);
   expect(await listed(lake, { limit: 1, perName: Infinity })).toEqual([`run-${count - 1}`]);
