@@ -74,10 +74,16 @@ function ownServersOf(settings: Settings): Partial<Endpoints> {
 }
 
 /** The parts are copied in an order in which none is ahead of what it rests on. */
-async function copyAll(settings: Settings, lake: LakePlace, draft: Draft, { onProgress }: BackupOptions): Promise<Manifest> {
+async function copyAll(
+  settings: Settings,
+  lake: LakePlace,
+  draft: Draft,
+  { onProgress }: BackupOptions,
+): Promise<Manifest> {
   const { home } = settings;
   const identity = await checkLake(lake);
-  if (!identity) throw new RefusalError(`No worker has opened ${lake.url} yet, so there is nothing to back up.`);
+  if (!identity)
+    throw new RefusalError(`No worker has opened ${lake.url} yet, so there is nothing to back up.`);
   const { secretFingerprint } = identity;
   const own = ownServersOf(settings);
   const copying = { lake, draft, onProgress };
@@ -97,7 +103,8 @@ async function copyAll(settings: Settings, lake: LakePlace, draft: Draft, { onPr
   });
 
   const secrets = secretsFile.read(home);
-  const hasSecret = secrets?.cardSecret !== undefined && fingerprintOf(secrets.cardSecret) === secretFingerprint;
+  const hasSecret =
+    secrets?.cardSecret !== undefined && fingerprintOf(secrets.cardSecret) === secretFingerprint;
   if (secrets) {
     const kept = { ...secrets, cardSecret: hasSecret ? secrets.cardSecret : undefined };
     await draft.add('home/secrets.json', Readable.from([Buffer.from(JSON.stringify(kept, null, 2))]));
@@ -131,14 +138,22 @@ async function withLakeOf<Result>(
 }
 
 /** Writes a consistent copy of a home, running or stopped, to a new folder. */
-export async function backUp(settings: Settings, path: string, options: BackupOptions = {}): Promise<BackupReport> {
+export async function backUp(
+  settings: Settings,
+  path: string,
+  options: BackupOptions = {},
+): Promise<BackupReport> {
   const folder = resolve(path);
   let draft: Draft | undefined;
   try {
     const manifest = await withLakeOf(settings, options, (lake) =>
       copyAll(settings, lake, (draft = Draft.begin(folder, options.signal)), options),
     );
-    return reportOf(folder, manifest, manifest.external.map((part) => NOT_COPIED[part]));
+    return reportOf(
+      folder,
+      manifest,
+      manifest.external.map((part) => NOT_COPIED[part]),
+    );
   } catch (error) {
     const explained = explainedIfFull(error, folder);
     draft?.abandon();

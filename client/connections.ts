@@ -38,7 +38,11 @@ export class Connections {
     await untilMended(this.settings.home);
     const [store, { lake: url }] = [await this.objectStore(), resolveLake(this.settings)];
     await store.ping(url);
-    await this.once('format', () => checkLake({ store, url }), () => undefined);
+    await this.once(
+      'format',
+      () => checkLake({ store, url }),
+      () => undefined,
+    );
     return { store, url };
   }
 

@@ -21,7 +21,8 @@ import { connectClient, type TemporalSettings } from '../infra/temporal/connecti
 import { listExecutions } from '../infra/temporal/live-runs.ts';
 import { type BackupOptions, type BackupReport, reportOf, withLake } from './backup.ts';
 
-const hasPart = (manifest: Manifest, name: string): boolean => filesUnder(manifest, `home/${name}`).length > 0;
+const hasPart = (manifest: Manifest, name: string): boolean =>
+  filesUnder(manifest, `home/${name}`).length > 0;
 
 function assertEmpty(home: string): void {
   if (contentsOf(home).length === 0 || existsSync(restoreMarker(home))) return;
@@ -47,11 +48,14 @@ function warningsOf(manifest: Manifest, own: Partial<Servers>): string[] {
     was('temporal') && !own.temporal && 'The backup has no Temporal, so no schedule or stream is paused.',
     was('mlflow') && !own.mlflow && 'The models are in your own MLflow. Set MLFLOW_TRACKING_URI before `up`.',
     was('kafka') && !own.kafka && 'The streams read your own Kafka. Set KAFKA_BROKERS before `up`.',
-    own.temporal && hasPart(manifest, 'temporal') &&
+    own.temporal &&
+      hasPart(manifest, 'temporal') &&
       "The backup's pauses and newest runs are in the home's own Temporal. Unset TEMPORAL_ADDRESS to use it.",
-    own.mlflow && hasPart(manifest, 'mlflow') &&
+    own.mlflow &&
+      hasPart(manifest, 'mlflow') &&
       "The backup's models are in the home's own MLflow. Unset MLFLOW_TRACKING_URI to use it.",
-    own.kafka && hasPart(manifest, 'kafka') &&
+    own.kafka &&
+      hasPart(manifest, 'kafka') &&
       "The lake's offsets are those of the home's own Kafka, and mean nothing in another. Unset KAFKA_BROKERS.",
     hasPart(manifest, 'postgres') && 'The backup has a source database. Start it with `up --cdc`.',
   ].filter((warning) => typeof warning === 'string');
@@ -76,23 +80,38 @@ async function endRunsUnderWay(server: TemporalSettings, began: Date): Promise<v
   }
 }
 
-async function fill(settings: Settings, backup: { folder: string; manifest: Manifest }, options: BackupOptions): Promise<void> {
+async function fill(
+  settings: Settings,
+  backup: { folder: string; manifest: Manifest },
+  options: BackupOptions,
+): Promise<void> {
   const { folder, manifest } = backup;
   const own = ownServers(settings, {});
   await fillHome(settings.home, folder, manifest);
   assertRoom(settings.home);
-  const errand = { settings, secrets: ensureSecrets(settings), signal: options.signal, onNote: options.onProgress };
+  const errand = {
+    settings,
+    secrets: ensureSecrets(settings),
+    signal: options.signal,
+    onNote: options.onProgress,
+  };
   if (hasPart(manifest, 'temporal')) {
     const began = new Date();
     await withLoneServer(temporal, errand, (server) => endRunsUnderWay(server.temporal!, began));
   }
   const store = (server: Partial<Servers>): Promise<void> =>
-    withLake({ lake: settings.lake ?? LOCAL_LAKE, s3: server.s3! }, (lake) => fillLake(lake, backup, options));
+    withLake({ lake: settings.lake ?? LOCAL_LAKE, s3: server.s3! }, (lake) =>
+      fillLake(lake, backup, options),
+    );
   await (own.s3 ? store(own) : withLoneServer(s3, errand, store));
 }
 
 /** Makes a stopped home from a backup, in an empty folder. The lake goes where the settings say, and must be empty too. */
-export async function restore(settings: Settings, path: string, options: BackupOptions = {}): Promise<BackupReport> {
+export async function restore(
+  settings: Settings,
+  path: string,
+  options: BackupOptions = {},
+): Promise<BackupReport> {
   const [{ home }, folder] = [settings, resolve(path)];
   assertStopped(home);
   assertEmpty(home);

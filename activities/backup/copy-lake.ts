@@ -16,8 +16,7 @@ const MOST_ROUNDS = 10;
  * What belongs to runs under way, which a restore ends; and how far sinks had come, since theirs is a later state by
  * the time of a restore, and they are filled anew.
  */
-const LEFT_OUT =
-  /^(\.ready$|_fraudlake\/(_probe-|uploads\/|rebuilds\/|sinks\/[^/]+\/[^/]+$))|\/$/;
+const LEFT_OUT = /^(\.ready$|_fraudlake\/(_probe-|uploads\/|rebuilds\/|sinks\/[^/]+\/[^/]+$))|\/$/;
 /** These are overwritten. Each tells how far something has come, so it is read first: it may lag, but not lead. */
 const OVERWRITTEN = /^_fraudlake\/|\/_last_checkpoint$/;
 const MODELS = 'models/';

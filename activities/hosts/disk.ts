@@ -38,6 +38,10 @@ const NEARLY_NOTHING = 1024 * 1024;
 export function explainedIfScratchFull(error: unknown, scratch: string): unknown {
   const isThere = messageOf(error).includes(scratch) || (spaceOn(scratch)?.free ?? Infinity) < NEARLY_NOTHING;
   return isThere
-    ? explainedIfFull(error, scratch, 'Free some space, or point FRAUDLAKE_CACHE at a larger disk, then try again.')
+    ? explainedIfFull(
+        error,
+        scratch,
+        'Free some space, or point FRAUDLAKE_CACHE at a larger disk, then try again.',
+      )
     : error;
 }

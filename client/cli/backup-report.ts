@@ -11,9 +11,11 @@ export async function reportCopy(
   describe: (what: string, report: BackupReport) => string,
 ): Promise<void> {
   const signal = stopSignal();
-  const report = await copy({ signal, onProgress: (text) => terminal.progress(text) }).catch((error: unknown) => {
-    throw signal.aborted ? new FraudlakeError('Stopped before the end, on request.') : error;
-  });
+  const report = await copy({ signal, onProgress: (text) => terminal.progress(text) }).catch(
+    (error: unknown) => {
+      throw signal.aborted ? new FraudlakeError('Stopped before the end, on request.') : error;
+    },
+  );
   for (const warning of report.warnings) terminal.note(`Warning: ${warning}`);
   const { tables, bytes, takenAt } = report;
   terminal.result(report, asJson, () =>

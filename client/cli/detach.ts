@@ -45,7 +45,11 @@ function startChild(
 }
 
 /** The parent's side: returns once all is ready, whoever started it. False if that was another process. */
-export async function startDetached(settings: Settings, options: HostOptions, display: Display): Promise<boolean> {
+export async function startDetached(
+  settings: Settings,
+  options: HostOptions,
+  display: Display,
+): Promise<boolean> {
   const { home } = settings;
   const onWait = (pid: number): void => display.progress(`waiting for process ${pid}, which holds ${home}`);
   while (!(await untilSettled(home, onWait))) if (await startChild(settings, options, display)) return true;

@@ -36,7 +36,11 @@ export class HomeInUseError extends RefusalError {
   }
 }
 
-const processList = privateFile<{ owner: ProcessIdentity; isReady?: boolean; services: Record<string, ServiceStatus> }>('processes.json');
+const processList = privateFile<{
+  owner: ProcessIdentity;
+  isReady?: boolean;
+  services: Record<string, ServiceStatus>;
+}>('processes.json');
 const lockOf = (home: string): string => join(home, 'lock');
 
 /** There from the first change that a restore makes to the last. */

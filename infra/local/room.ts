@@ -22,7 +22,10 @@ export function lackOfRoom(home: string, then = 'try again'): DiskFullError | un
   if (!space) return undefined;
   const needed = Math.max(LEAST_BYTES, existsSync(join(home, 's3')) ? space.size * LEAST_SHARE : 0);
   if (space.free >= needed) return undefined;
-  return new DiskFullError(home, `Free more than ${Math.ceil((needed - space.free) / 1e6)} MB, then ${then}.`);
+  return new DiskFullError(
+    home,
+    `Free more than ${Math.ceil((needed - space.free) / 1e6)} MB, then ${then}.`,
+  );
 }
 
 export function assertRoom(home: string): void {
@@ -54,7 +57,11 @@ export async function untilMended(home: string): Promise<void> {
 /** Calls `mend` whenever the disk has been full and has room again, until `signal` aborts. Needs the home's lock. */
 export async function watchRoom(
   home: string,
-  { mend, onNote, signal }: { mend: () => Promise<unknown>; onNote?: (text: string) => void; signal: AbortSignal },
+  {
+    mend,
+    onNote,
+    signal,
+  }: { mend: () => Promise<unknown>; onNote?: (text: string) => void; signal: AbortSignal },
 ): Promise<void> {
   rmSync(markerOf(home), { force: true });
   let wasFull = false;

@@ -23,7 +23,12 @@ export async function addFile(draft: Draft, source: string, path: string): Promi
 }
 
 /** Adds a folder, less the names that `leftOut` matches. False if something in it went before it was read. */
-export async function addTree(draft: Draft, source: string, path: string, leftOut?: RegExp): Promise<boolean> {
+export async function addTree(
+  draft: Draft,
+  source: string,
+  path: string,
+  leftOut?: RegExp,
+): Promise<boolean> {
   const entries = await readdir(source, { withFileTypes: true }).catch(orGone);
   if (!entries) return false;
   draft.addFolder(path);

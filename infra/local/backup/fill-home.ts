@@ -6,7 +6,8 @@ import { filesUnder, type Manifest } from '../../../activities/backup/manifest.t
 import { postgresFolderIn, postgresUser } from '../services/postgres.ts';
 
 /** What a home has before it holds any data. */
-const FRAME = /^(lock(-.*)?|logs|\.gitignore|format\.json(\.new)?|processes\.json(\.new)?|restoring|lost\+found)$/;
+const FRAME =
+  /^(lock(-.*)?|logs|\.gitignore|format\.json(\.new)?|processes\.json(\.new)?|restoring|lost\+found)$/;
 
 export const contentsOf = (home: string): string[] =>
   existsSync(home) ? readdirSync(home).filter((name) => !FRAME.test(name)) : [];

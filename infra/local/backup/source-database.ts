@@ -27,7 +27,9 @@ async function copyRunning(
     addTree(draft, join(home, DATA, name), join('home', DATA, name), leftOut);
 
   // Debezium's slot moves on meanwhile. These end with the session, and keep the log that its copy will need.
-  await database.query(`select pg_create_physical_replication_slot('backup_' || pg_backend_pid(), true, true)`);
+  await database.query(
+    `select pg_create_physical_replication_slot('backup_' || pg_backend_pid(), true, true)`,
+  );
   const { rows: slots } = await database.query<{ name: string }>(
     `select slot_name as name, pg_copy_logical_replication_slot(slot_name, slot_name || '_' || pg_backend_pid(), true)
      from pg_replication_slots where slot_type = 'logical' and not temporary`,

@@ -84,10 +84,7 @@ const seaweed = (probe: (settings: S3Settings) => Probe): LocalService => ({
             AWS_SECRET_ACCESS_KEY: secrets.s3.secretAccessKey,
             ...Object.fromEntries(SIGNING_KEYS.map((name) => [name, secrets.storeSigningKey])),
           },
-          ready: allOf(
-            tcpProbe(LOOPBACK, s3Port),
-            probe({ ...access, endpoint: httpUrl(LOOPBACK, s3Port) }),
-          ),
+          ready: allOf(tcpProbe(LOOPBACK, s3Port), probe({ ...access, endpoint: httpUrl(LOOPBACK, s3Port) })),
           readyTimeoutMs: 90_000,
           // It can take far longer, and an acknowledged write survives SIGKILL.
           stopGraceMs: 1_500,
