@@ -1,26 +1,23 @@
 import { type Command, Option } from 'commander';
-import type { DateOrder } from '../../../activities/files/format.ts';
+import { type ReadOptions, readOptionsOf } from '../../../activities/files/format.ts';
 import type { CommandDefinition } from '../context.ts';
 import { runDetached, startDetached } from '../detach.ts';
 import { type HostOptions, type StartingHost, withHost } from '../host.ts';
 import { describeLinks, expectFiles, runMainJob } from '../main-job.ts';
-import { dateOrderOption, filePipelineOption } from '../options.ts';
+import { withReadOptions, filePipelineOption } from '../options.ts';
 
-interface Flags extends HostOptions {
-  dateOrder?: DateOrder;
+interface Flags extends HostOptions, ReadOptions {
   pipeline?: string;
   detach?: boolean;
   detachedChild?: boolean;
 }
 
 export const up: CommandDefinition = (program, context) =>
-  void program
-    .command('up')
+  void withReadOptions(program.command('up'))
     .description(
       'start the servers, the worker, the streams and the schedules; with files, also load, refresh and train',
     )
     .argument('[files...]', 'files, folders or s3:// objects')
-    .addOption(dateOrderOption())
     .addOption(filePipelineOption())
     .option('--detach', 'return once all is ready, and leave it running')
     .option('--listen <address>', 'bind and advertise this address instead of loopback')
@@ -28,11 +25,7 @@ export const up: CommandDefinition = (program, context) =>
     .option('--no-worker', 'leave the work and the streams to the workers of other hosts')
     .addOption(new Option('--detached-child').hideHelp())
     .action(
-      async (
-        files: string[],
-        { dateOrder, pipeline, detach, detachedChild, ...options }: Flags,
-        command: Command,
-      ) => {
+      async (files: string[], { pipeline, detach, detachedChild, ...options }: Flags, command: Command) => {
         if (!options.worker && files.length > 0)
           command.error('error: files need a worker; leave out --no-worker.');
         const { terminal } = context;
@@ -43,7 +36,9 @@ export const up: CommandDefinition = (program, context) =>
         const finish = (host?: StartingHost): Promise<void> =>
           context.withClient(async (client) => {
             if (files.length > 0)
-              terminal.print(await runMainJob(terminal, client, files, { host, dateOrder, pipeline }));
+              terminal.print(
+                await runMainJob(terminal, client, files, { host, pipeline, ...readOptionsOf(options) }),
+              );
             await host?.ready;
             terminal.print(describeLinks(client));
           });
