@@ -1,4 +1,4 @@
-import type { DateOrder } from '../activities/files/format.ts';
+import { type ReadOptions, readOptionsOf } from '../activities/files/format.ts';
 import type { LoadInput, LoadResult } from '../workflows/contracts.ts';
 import { counted } from '../workflows/summaries.ts';
 import type { Connections } from './connections.ts';
@@ -10,11 +10,9 @@ import { uploadFiles } from './upload.ts';
 import { continues, type Extent } from './watch/extent.ts';
 import { type WatchOptions, watchFolders } from './watch/watch-folders.ts';
 
-export interface LoadOptions {
+export interface LoadOptions extends ReadOptions {
   /** By default, what the files' columns show. */
   pipeline?: string;
-  /** For files whose dates do not show whether the day or the month comes first. */
-  dateOrder?: DateOrder;
   /** Loads content again that was loaded before. */
   force?: boolean;
   onUpload?: (bytes: number, of: number) => void;
@@ -28,16 +26,16 @@ export interface WatchLoadOptions extends Omit<LoadOptions, 'force'>, WatchOptio
 export async function startLoad(
   connections: Connections,
   files: readonly InputFile[],
-  { pipeline: asked, dateOrder, force, onUpload }: LoadOptions,
+  { pipeline: asked, force, onUpload, ...options }: LoadOptions,
 ): Promise<Run<LoadResult>> {
-  const { name: pipeline } = await pipelineFor(connections, files, asked);
+  const { name: pipeline } = await pipelineFor(connections, files, asked, options);
   await expectWorker(connections);
   const { upload, batches } = await uploadFiles(await connections.store(), files, onUpload);
   return startRun(connections, {
     kind: 'load',
     subject: pipeline,
     summary: `Load ${counted(files.length, 'file')} into ${pipeline}`,
-    input: { pipeline, upload, batches, dateOrder, force } satisfies LoadInput,
+    input: { pipeline, upload, batches, force, ...readOptionsOf(options) } satisfies LoadInput,
   });
 }
 

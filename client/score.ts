@@ -3,7 +3,7 @@ import type { Writable } from 'node:stream';
 import { exportCsv } from '../activities/engine/export.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { UnreadableFileError } from '../activities/files/errors.ts';
-import type { DateOrder } from '../activities/files/format.ts';
+import type { ReadOptions } from '../activities/files/format.ts';
 import { openFile } from '../activities/files/open-file.ts';
 import { CHAMPION } from '../activities/mlflow/registry.ts';
 import { averagePrecisionOf } from '../activities/models/judge-scores.ts';
@@ -14,11 +14,10 @@ import { pipelineFor } from './detect-pipeline.ts';
 import { bytesOf, listFiles } from './input-files.ts';
 import { writeTo } from './output.ts';
 
-export interface ScoreOptions {
+export interface ScoreOptions extends ReadOptions {
   /** A path for the CSV, or a stream to write it to, which is left open. */
   out: string | Writable;
   pipeline?: string;
-  dateOrder?: DateOrder;
 }
 
 export interface ScoreReport {
@@ -43,7 +42,12 @@ export async function score(
   const lake = await connections.lake();
   const files = await listFiles(connections, [path]);
   if (files[0]?.inFolder) throw new UnreadableFileError(path, 'is a folder. Give one file.');
-  const { name, detector, intake, prepare } = await pipelineFor(connections, files, options.pipeline);
+  const { name, detector, intake, prepare } = await pipelineFor(
+    connections,
+    files,
+    options.pipeline,
+    options,
+  );
   const { tools } = await connections.mlflow();
   const champion = await tools.registry.byAlias(detector.modelName, CHAMPION);
   if (!champion)
@@ -54,7 +58,7 @@ export async function score(
   return lake.engine.session(async (session) => {
     await prepare(session);
     const bytes = await bytesOf(connections, files[0]!);
-    const file = await openFile(session, { name: path, bytes }, intake.format);
+    const file = await openFile(session, { name: path, bytes, options }, intake.format);
     if (file.rows === 0 && !file.broken)
       throw new UnreadableFileError(path, 'is empty: it has a header and no rows.');
     const { scores, labelled, unreadable } = await withModel(tools, champion, (model) =>
@@ -62,7 +66,7 @@ export async function score(
         file,
         format: intake.format,
         model,
-        dateOrder: options.dateOrder,
+        options,
       }),
     );
     await writeTo(options.out, await exportCsv(session, scores));

@@ -1,4 +1,4 @@
-import type { DateOrder } from '../files/format.ts';
+import type { ReadOptions } from '../files/format.ts';
 import type { Versions } from '../lake/table.ts';
 import { commitLoad, type LoadCounts, removeUpload } from '../loading/commit-load.ts';
 import { stageBatch } from '../loading/stage-batch.ts';
@@ -10,7 +10,7 @@ export interface LoadActivities {
   /** Returns bronze's version, which all files of the load share, and whether reading them is heavy work. */
   beginLoad: Activity<{ upload: string }, { bronzeVersion: number; large: boolean }>;
   stageFiles: Activity<
-    { upload: string; batch: number; bronzeVersion: number; dateOrder?: DateOrder; force?: boolean },
+    ReadOptions & { upload: string; batch: number; bronzeVersion: number; force?: boolean },
     void
   >;
   commitLoad: Activity<{ upload: string }, LoadCounts & { versions: Versions }>;

@@ -4,7 +4,7 @@ import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
 import { UnreadableFileError } from '../files/errors.ts';
 import { tailOf } from '../files/file-tail.ts';
-import type { DateOrder, FileFormat } from '../files/format.ts';
+import type { FileFormat, ReadOptions } from '../files/format.ts';
 import { normalised } from '../files/header.ts';
 import { type OpenedFile, openFile } from '../files/open-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
@@ -14,10 +14,9 @@ import { arrivalColumns, type Intake, quarantine } from './bronze.ts';
 import { receivePieces } from './pieces.ts';
 import type { ManifestEntry, StagedFile } from './upload.ts';
 
-export interface StagingOptions {
+export interface StagingOptions extends ReadOptions {
   /** The version of bronze when the load began. */
   bronzeVersion: number;
-  dateOrder?: DateOrder;
   force?: boolean;
   onProgress?: (text: string) => void;
 }
@@ -56,7 +55,7 @@ async function download(
   const { name, pieces } = entry;
   const bytes = pieces ? receivePieces(lake.store, pieces) : await lake.store.open(name);
   if (!bytes) throw new UnreadableFileError(name, 'does not exist.');
-  const file = await openFile(session, { name, bytes }, intake.format, (count) =>
+  const file = await openFile(session, { name, bytes, options }, intake.format, (count) =>
     options.onProgress?.(`${name}: ${Math.round(count / 1e6)} MB read`),
   );
   if (file.rows === 0 && !file.broken && !entry.mayBeEmpty) {
@@ -92,14 +91,14 @@ export async function stageFile(
 
   options.onProgress?.(`${name}: typing ${file.rows} rows`);
   const now = new Date();
-  const { kept, dateOrder, unreadable } = await readTypedRows(session, file, format, {
-    dateOrder: options.dateOrder,
+  const { kept, reading, warnings, unreadable } = await readTypedRows(session, file, format, {
+    ...options,
     keep: (rows) => writeFiles(session, table, asChanges(rows, intake, entry, options.bronzeVersion, now)),
   });
-  const marker = dateOrder ? `${content}:${dateOrder}` : content;
+  const marker = content + reading;
   if (isKnown(marker)) return skipped(marker);
 
-  const warnings = file.columns.absent.length > 0 ? [`has no column ${file.columns.absent.join(', ')}`] : [];
+  if (file.columns.absent.length > 0) warnings.push(`has no column ${file.columns.absent.join(', ')}`);
   for (const { where, warning } of format.cautions ?? []) {
     if ((await session.count(`(from (${kept.sql}) where ${where} limit 1)`)) > 0) warnings.push(warning);
   }

@@ -1,6 +1,6 @@
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
-import type { DateOrder, FileFormat } from '../files/format.ts';
+import type { FileFormat, ReadOptions } from '../files/format.ts';
 import type { OpenedFile } from '../files/open-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
 import type { Lake } from '../lake/lake.ts';
@@ -22,12 +22,12 @@ export async function scoreFile(
   session: Session,
   lake: Lake,
   detector: Detector,
-  request: { file: OpenedFile; format: FileFormat; model: ServedModel; dateOrder?: DateOrder },
+  request: { file: OpenedFile; format: FileFormat; model: ServedModel; options?: ReadOptions },
 ): Promise<ScoredFile> {
   const { key } = detector.source;
   const id = identifier(key);
   const { kept, unreadable } = await readTypedRows(session, request.file, request.format, {
-    dateOrder: request.dateOrder,
+    ...request.options,
     keep: async (rows) => {
       const table = await session.store('file_rows', rows);
       return { table, rows: await session.count(table) };

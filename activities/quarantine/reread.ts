@@ -80,6 +80,7 @@ async function asFile(session: Session, { format }: Intake, rows: string): Promi
     columns: mapColumns(name, names, format),
     rows: await session.count(`(${rows})`),
     isChecked: true,
+    mayBeUntidy: true,
   };
 }
 
@@ -95,11 +96,13 @@ export async function* rereadFileRows(
     return { table, rows: await session.count(table) };
   };
   for (const { id } of await session.rows<{ id: string }>(`select distinct source_id as id from (${rows})`)) {
-    // The load saw the whole file, so its order stands. The few rows that are left would be poor evidence.
-    const dateOrder = stated ?? (/:(dmy|mdy)$/.exec(id)?.[1] as DateOrder | undefined);
     try {
       const file = await asFile(session, intake, `from (${rows}) where source_id = ${literal(id)}`);
-      const { kept, unreadable } = await readTypedRows(session, file, intake.format, { dateOrder, keep });
+      const { kept, unreadable } = await readTypedRows(session, file, intake.format, {
+        dateOrder: stated,
+        earlier: id,
+        keep,
+      });
       yield {
         readable: `select position as _row, ${typedColumns(intake)}, 'r' as operation, null::varchar as source_event,
           null::varchar as unavailable from ${kept.table}`,

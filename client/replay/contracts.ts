@@ -1,4 +1,4 @@
-import type { DateOrder } from '../../activities/files/format.ts';
+import type { ReadOptions } from '../../activities/files/format.ts';
 import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import type { Target } from '../../activities/replay/target.ts';
 import type { Connections } from '../connections.ts';
@@ -8,7 +8,7 @@ import type { Sender } from './sender.ts';
 /** Enough to watch, and little enough for any laptop. */
 export const DEFAULT_RATE = 100;
 
-export interface ReplayOptions {
+export interface ReplayOptions extends ReadOptions {
   /** Files, folders or `s3://` objects. With none, simulated purchases without end. */
   paths?: string | readonly string[];
   /** Rows a second, 100 by default. With 0, as fast as the target takes them. */
@@ -24,7 +24,6 @@ export interface ReplayOptions {
   limit?: number;
   /** By default, what the files' columns show. */
   pipeline?: string;
-  dateOrder?: DateOrder;
   /** Stops the replay, which keeps its place and returns its report. */
   signal?: AbortSignal;
   /** After every send. `total` is absent for simulated traffic, and grows while a folder is watched. */

@@ -28,8 +28,8 @@ async function enqueue(
   const [first] = place.parts;
   if (!first) return { unreadable: 0, examples: [] };
   const tail = await tailOf(session, file, first.afterLine);
-  const { unreadable } = await readTypedRows(session, tail, intake.format, {
-    dateOrder: options.dateOrder,
+  const { unreadable, warnings } = await readTypedRows(session, tail, intake.format, {
+    ...options,
     keep: async (rows) => {
       await session.run(
         `create or replace table typed as select *, ${target.sql.unfit} as unfit from (${rows})`,
@@ -37,6 +37,8 @@ async function enqueue(
       return { rows: await session.count('typed') };
     },
   });
+
+  for (const warning of warnings) options.onWarning?.(`${file.name} ${warning}.`);
 
   // Later parts are tried first, so each row finds the last part that began before it.
   const choices = place.parts.map(
@@ -84,7 +86,7 @@ export async function playFiles(
     const { name } = input;
     const file = await openFile(
       session,
-      { name, bytes: await bytesOf(connections, input) },
+      { name, bytes: await bytesOf(connections, input), options },
       pipeline.intake.format,
     );
     if (file.rows === 0 && !file.broken && !input.inFolder)

@@ -68,7 +68,7 @@ export async function replay(connections: Connections, given: ReplayOptions): Pr
     if (options.watch) await watchFolders(connections, paths, options, play);
     else {
       const files = await listFiles(connections, paths, options.onWarning);
-      await play(files, await pipelineFor(connections, files, options.pipeline));
+      await play(files, await pipelineFor(connections, files, options.pipeline, options));
     }
   } catch (error) {
     // The signal interrupts whatever DuckDB is doing.
