@@ -1,4 +1,5 @@
 // Confluent's framing: a zero byte, the schema's id in four bytes, then the value.
+import { ExcessError } from './limits.ts';
 import type { Message } from './read-topic.ts';
 import { type RegistrySettings, schemasOf } from './schema-registry.ts';
 
@@ -33,7 +34,8 @@ function translated(message: Message, value: Buffer, reader: Reader): Message {
   if (typeof reader === 'string') return { ...message, fault: `${AVRO_FAULT} ${reader}` };
   try {
     return { ...message, value: Buffer.from(reader(value.subarray(FRAME_BYTES))) };
-  } catch {
+  } catch (error) {
+    if (error instanceof ExcessError) return { ...message, fault: `${AVRO_FAULT} as JSON, ${error.message}` };
     return { ...message, fault: `${AVRO_FAULT} the message does not fit schema ${value.readInt32BE(1)}` };
   }
 }
@@ -46,7 +48,7 @@ export function avroToJson(registry: RegistrySettings | undefined): Translate {
     const faults = new Map<number, Reader>();
     const result: Message[] = [];
     for (const message of messages) {
-      if (!isFramed(message.value)) {
+      if (message.fault !== undefined || !isFramed(message.value)) {
         result.push(message);
         continue;
       }

@@ -20,10 +20,13 @@ function idInKey({ name, theirs }: InputColumn): string {
   const pointers = [theirs ?? [], name]
     .flat()
     .flatMap((each) => [pointerTo('payload', each), pointerTo(each)]);
-  return `if(ltrim(_key) like '{%',
-    try(coalesce(${pointers.map((pointer) => `_key ->> ${pointer}`).join(', ')},
-      if(json_type(_key, '$.payload') = 'VARCHAR', _key ->> '$.payload', null))),
-    if(_key like '"%', try(_key ->> '$'), _key))`;
+  // Not try(coalesce(…)): when a row fails in that, or in try(case …), DuckDB 1.5 writes past the end of a vector.
+  return `case
+    when ltrim(_key) not like '{%' and _key not like '"%' then _key
+    when not json_valid(_key) then null
+    when _key like '"%' then _key ->> '$'
+    else coalesce(${pointers.map((pointer) => `_key ->> ${pointer}`).join(', ')},
+      if(json_type(_key, '$.payload') = 'VARCHAR', _key ->> '$.payload', null)) end`;
 }
 
 /** A message without an id is known by where it is. */

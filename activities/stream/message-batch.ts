@@ -2,39 +2,41 @@ import { isUtf8 } from 'node:buffer';
 import { writeFile } from 'node:fs/promises';
 import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
+import { excessOf, MOST_KEY_BYTES, MOST_MESSAGE_BYTES, TOO_LONG } from './limits.ts';
 import type { Message } from './read-topic.ts';
 
-const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
+/** Of a message that is too long. */
+const KEPT_BYTES = 1024 * 1024;
 const SEPARATOR = '\x1F';
 export const KEPT_AS_BASE64 = '; it is kept as base64';
 /** Ends the reason of a tombstone, which has no text but its key. */
 export const KEY_IS_KEPT = '; its key is kept';
 const LINE_END = Buffer.from('\n');
 
-/** Valid JSON has these only between its tokens, where a space means the same. */
+/** Valid JSON has these only between its tokens, where a space means the same. It has no separator, nor its stand-in. */
 const onOneLine = (bytes: Buffer): string =>
   bytes
     .toString()
-    .replaceAll(SEPARATOR, '\uFFFD')
+    .replaceAll(SEPARATOR, '\x1A')
     .replace(/[\r\n]/g, ' ');
 const isOneLine = (bytes: Buffer): boolean =>
   !bytes.includes(0x0a) && !bytes.includes(0x0d) && !bytes.includes(0x1f);
 
 /** The fault, if any, and the bytes to keep. */
 function prepared(value: Buffer, fault?: string): [string, Buffer] {
-  if (value.length > MAX_MESSAGE_BYTES)
-    return [
-      `the message is longer than ${MAX_MESSAGE_BYTES} bytes`,
-      Buffer.from(onOneLine(value.subarray(0, MAX_MESSAGE_BYTES / 4))),
-    ];
+  if (value.length > MOST_MESSAGE_BYTES)
+    return [fault ?? TOO_LONG, Buffer.from(onOneLine(value.subarray(0, KEPT_BYTES)))];
   if (value.length === 0) return ['the message is empty', value];
   if (fault !== undefined || !isUtf8(value))
     return [
       `${fault ?? 'the message is not UTF-8 text'}${KEPT_AS_BASE64}`,
       Buffer.from(value.toString('base64')),
     ];
-  return ['', isOneLine(value) ? value : Buffer.from(onOneLine(value))];
+  return [excessOf(value) ?? '', isOneLine(value) ? value : Buffer.from(onOneLine(value))];
 }
+
+/** A key is needed only by a delete, which is then found to name no row. */
+const isReadable = (key: Buffer): boolean => key.length <= MOST_KEY_BYTES && isUtf8(key) && !excessOf(key);
 
 /** The SELECT that `source` gives, of a batch's `text()` as the parameter $1. */
 export const MESSAGES_IN_PARAMETER = `select part[1]::int as _partition, part[2]::bigint as _offset,
@@ -54,7 +56,7 @@ export class MessageBatch {
     const parts: Buffer[] = [];
     for (const { offset, timestamp, key, value, fault: known } of messages) {
       const [fault, text] = value ? prepared(value, known) : ['', Buffer.alloc(0)];
-      const keyText = key && key.length <= MAX_MESSAGE_BYTES / 4 && isUtf8(key) ? onOneLine(key) : '';
+      const keyText = key && isReadable(key) ? onOneLine(key) : '';
       parts.push(
         Buffer.from([partition, offset, timestamp, fault, keyText, ''].join(SEPARATOR)),
         text,
@@ -76,7 +78,7 @@ export class MessageBatch {
     const path = session.scratchPath('messages');
     await writeFile(path, this.blocks);
     return `select * from read_csv(${literal(path)}, delim = chr(31), quote = '', escape = '', new_line = '\\n', header = false,
-      auto_detect = false, hive_partitioning = false, max_line_size = ${2 * MAX_MESSAGE_BYTES}, buffer_size = ${4 * MAX_MESSAGE_BYTES},
+      auto_detect = false, hive_partitioning = false, max_line_size = ${2 * MOST_MESSAGE_BYTES}, buffer_size = ${4 * MOST_MESSAGE_BYTES},
       columns = {_partition: 'integer', _offset: 'bigint', _time: 'varchar', _fault: 'varchar', _key: 'varchar', _value: 'varchar'})`;
   }
 }

@@ -8,7 +8,7 @@ import { json } from './messages.ts';
 export const engine = await openEngine();
 
 /** Each message is a value, or `[key, value]`. Objects are sent as JSON. */
-export function decode(messages, { intake = cards.intake, ...defaults } = {}) {
+export function batchOf(messages) {
   const bytes = (part) =>
     part === null
       ? null
@@ -18,10 +18,19 @@ export function decode(messages, { intake = cards.intake, ...defaults } = {}) {
     0,
     messages
       .map((each) => (Array.isArray(each) ? each : [null, each]))
-      .map(([key, value], offset) => ({ offset: String(offset), key: bytes(key), value: bytes(value) })),
+      .map(([key, value], offset) => ({
+        offset: String(offset),
+        timestamp: '1709994600000',
+        key: bytes(key),
+        value: bytes(value),
+      })),
   );
+  return batch;
+}
+
+export function decode(messages, { intake = cards.intake, ...defaults } = {}) {
   return engine.session(async (session) => {
-    const decoded = await decodeBatch(session, batch, intake, {
+    const decoded = await decodeBatch(session, batchOf(messages), intake, {
       decimals: 'auto',
       timeUnit: 'us',
       ...defaults,
