@@ -1,12 +1,15 @@
-import { symlink } from 'node:fs/promises';
+import { symlink, writeFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import pLimit from 'p-limit';
 import { RefusalError } from '../activities/errors.ts';
-import { findHeader } from '../activities/files/csv-file.ts';
+import { type BinaryContent, type Content, withContent } from '../activities/files/content.ts';
+import { findHeader } from '../activities/files/csv-header.ts';
 import type { FileFormat, ReadOptions } from '../activities/files/format.ts';
-import { likeness, mapColumns, splitHeader } from '../activities/files/header.ts';
-import { BLOCK_BYTES, kindOfFile } from '../activities/files/open-file.ts';
+import { likeness, mapColumns } from '../activities/files/header.ts';
+import { keysInHead } from '../activities/files/json-lines-file.ts';
 import { describeParquet } from '../activities/files/parquet-file.ts';
+import { chooseSheet } from '../activities/files/xlsx/sheet-choice.ts';
+import { withWorkbook } from '../activities/files/xlsx/sheet-file.ts';
 import { MODEL_PIPELINES, modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import { isS3Url } from '../activities/storage/s3-url.ts';
@@ -20,48 +23,60 @@ const MEANT_FOR = 0.5;
 const named = ({ settings }: Connections, name?: string): ModelPipeline =>
   asConfigured(settings, modelPipelineNamed(name));
 
-async function headOf(connections: Connections, file: InputFile): Promise<Buffer> {
-  let head = Buffer.alloc(0);
-  for await (const chunk of await bytesOf(connections, file)) {
-    head = Buffer.concat([head, chunk]);
-    if (head.length >= BLOCK_BYTES) break;
-  }
-  return head;
-}
-
-async function parquetColumns(connections: Connections, name: string): Promise<string[]> {
-  const engine = isS3Url(name) ? (await connections.lake()).engine : await connections.engine();
+async function parquetColumns(connections: Connections, content: BinaryContent & Content): Promise<string[]> {
+  const { name, isGzip } = content;
+  const isRemote = isS3Url(name) && !isGzip;
+  const engine = isRemote ? (await connections.lake()).engine : await connections.engine();
   return engine.session(async (session) => {
     // DuckDB would take a * or [ in the user's path for a pattern.
-    const path = isS3Url(name) ? name : session.scratchPath('link');
-    if (path !== name) await symlink(resolve(name), path);
+    const path = isRemote ? name : session.scratchPath('link');
+    if (isGzip) await writeFile(path, content.blocks);
+    else if (!isRemote) await symlink(resolve(name), path);
     return (await describeParquet(session, name, path)).map(({ column_name }) => column_name);
   });
 }
 
-/** A CSV's delimiter shows only against the columns that are expected. */
-async function headerOf(
+/** The header for each format. Its line, its sheet and its delimiter show only against the columns that are expected. */
+async function headersOf(
   connections: Connections,
-  file: InputFile,
-): Promise<(format: FileFormat) => string[]> {
-  const { name } = file;
-  const head = await headOf(connections, file);
-  if (kindOfFile(name, head) === 'csv')
-    return (format) => splitHeader(findHeader(name, head).header, format).names;
-  const names = await parquetColumns(connections, name);
-  return () => names;
+  content: Content,
+  formats: readonly FileFormat[],
+  { sheet }: ReadOptions,
+): Promise<string[][]> {
+  const forAll = (names: string[]): string[][] => formats.map(() => names);
+  switch (content.kind) {
+    case 'csv':
+      return formats.map((format) => findHeader(content, format).names);
+    case 'json lines':
+      return forAll(keysInHead(content));
+    case 'parquet':
+      return forAll(await parquetColumns(connections, content));
+    case 'xlsx':
+      return (await connections.engine()).session((session) =>
+        withWorkbook(session, content, (workbook) =>
+          pLimit(1).map(formats, async (format) => (await chooseSheet(workbook, format, sheet)).names),
+        ),
+      );
+  }
 }
 
 /** Throws, naming the missing columns, if the file fits no pipeline. */
-async function pipelineOfFile(connections: Connections, file: InputFile): Promise<ModelPipeline> {
-  const namesFor = await headerOf(connections, file);
-  const fit = ({ intake: { format } }: ModelPipeline): number => likeness(namesFor(format), format);
-  const nearest = MODEL_PIPELINES.map(({ name }) => named(connections, name)).reduce((best, other) =>
-    fit(other) > fit(best) ? other : best,
+async function pipelineOfFile(
+  connections: Connections,
+  file: InputFile,
+  options: ReadOptions,
+): Promise<ModelPipeline> {
+  const pipelines = MODEL_PIPELINES.map(({ name }) => named(connections, name));
+  const formats = pipelines.map(({ intake }) => intake.format);
+  const headers = await withContent(
+    { name: file.name, bytes: await bytesOf(connections, file), options },
+    (content) => headersOf(connections, content, formats, options),
   );
-  const pipeline = fit(nearest) > MEANT_FOR ? nearest : named(connections);
-  mapColumns(file.name, namesFor(pipeline.intake.format), pipeline.intake.format);
-  return pipeline;
+  const fits = formats.map((format, index) => likeness(headers[index]!, format));
+  const best = Math.max(...fits);
+  const chosen = best > MEANT_FOR ? fits.indexOf(best) : pipelines.indexOf(named(connections));
+  mapColumns(file.name, headers[chosen]!, formats[chosen]!);
+  return pipelines[chosen]!;
 }
 
 /** The pipeline that was asked for, or else the one that the columns of all the files show. */
@@ -74,7 +89,7 @@ export async function pipelineFor(
   if (asked !== undefined) return named(connections, asked);
   const [first, ...others] = await pLimit(4).map(files, async (file) => ({
     name: file.name,
-    pipeline: await pipelineOfFile(connections, file),
+    pipeline: await pipelineOfFile(connections, file, options),
   }));
   if (!first) return named(connections);
   const odd = others.find(({ pipeline }) => pipeline !== first.pipeline);

@@ -22,17 +22,18 @@ export interface Listing {
   ignored: string[];
 }
 
-export const DATA_FILE = /\.(csv|tsv|psv|parquet|pq)$/i;
+export const DATA_FILE = /\.((csv|tsv|psv|jsonl|ndjson|parquet|pq)(\.gz)?|xlsx)$/i;
+
+const DATA_FILES = '.csv or .parquet file, nor .jsonl or .xlsx';
 
 /** Spark, Hadoop and office programs keep their own files behind these prefixes. */
 export const isHidden = (relativePath: string): boolean => /(^|\/)([._]|~\$)/.test(relativePath);
 
-export const passedOver = (name: string): string =>
-  `${name} is no .csv or .parquet file, and was passed over.`;
+export const passedOver = (name: string): string => `${name} is no ${DATA_FILES}, and was passed over.`;
 
 function folderListing(folder: string, found: { name: string; size: number }[]): Listing {
   const files = found.filter(({ name }) => DATA_FILE.test(name)).map((file) => ({ ...file, inFolder: true }));
-  if (files.length === 0) throw new UnreadableFileError(folder, 'holds no .csv or .parquet file.');
+  if (files.length === 0) throw new UnreadableFileError(folder, `holds no ${DATA_FILES}.`);
   return { files, ignored: found.map(({ name }) => name).filter((name) => !DATA_FILE.test(name)) };
 }
 

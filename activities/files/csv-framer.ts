@@ -1,102 +1,50 @@
-// Cuts CSV bytes into well-formed records and puts each behind its line number. DuckDB then parses those in
-// parallel. On the original it could number rows on one thread only, and a stray quote would cost more than its line.
-// Text is handled as Latin-1, which has one character for each byte, so the bytes come out as they went in.
-import { isUtf8 } from 'node:buffer';
-import { splitRecord } from './csv-record.ts';
+// DuckDB parses the framed records in parallel. On the original it could number rows on one thread only, and a stray
+// quote would cost more than its line.
+import { splitRecord, unwrapped } from './csv-record.ts';
+import { MAX_RECORD_BYTES, TOO_LONG } from './limits.ts';
+import { type LineDecoder, NOT_UTF8 } from './line-decoder.ts';
+import { lineAt, LineFramer } from './line-framer.ts';
+import { quoted } from './spool.ts';
 
-export const MAX_RECORD_BYTES = 1024 * 1024;
-
-const TOO_LONG = `the row is longer than ${MAX_RECORD_BYTES} bytes`;
 const QUOTE_FAULTS = {
   open: 'a quote is never closed',
   stray: 'a quote is not closed at the end of its field',
 };
-const LINE = /([^\r\n]*)(?:\r\n|\r|\n)/y;
 
-export interface BrokenLine {
-  line: number;
-  text: string;
-  reason: string;
-}
+/** Some old programs end a file with Ctrl-Z. */
+const isBlank = (field: string): boolean => field.trim() === '' || field === '\x1A';
 
-export interface Framed {
-  bytes: Buffer;
-  broken: BrokenLine[];
-}
-
-const bytesOf = (text: string): Buffer => Buffer.from(text, 'latin1');
-
-export class CsvFramer {
-  /** Records written so far. Broken and blank ones are not among them. */
-  records = 0;
+export class CsvFramer extends LineFramer {
   /** Matches the usual record in one step: one line, the right width, and quotes only around fields. */
   private readonly usual: RegExp;
-  private pending = '';
-  private skippingLongLine = false;
-  private output = '';
-  private broken: BrokenLine[] = [];
 
   constructor(
-    private readonly delimiter: string,
+    delimiter: string,
     private readonly width: number,
-    private line: number,
+    line: number,
+    decoder?: LineDecoder,
   ) {
+    super(delimiter, line, decoder);
     const field = String.raw`(?:"[^"\r\n]*(?:""[^"\r\n]*)*"|[^${delimiter}"\r\n]*)`;
+    const filled = String.raw`(?![${delimiter}" ]*[\r\n])`;
     this.usual = new RegExp(
-      String.raw`${Array<string>(width).fill(field).join(`[${delimiter}]`)}(?=[\r\n])`,
+      String.raw`${filled}${Array<string>(width).fill(field).join(`[${delimiter}]`)}(?=[\r\n])`,
       'y',
     );
   }
 
-  push(block: Buffer): Framed {
-    const bytes = Buffer.concat([bytesOf(this.pending), block]);
-    // A carriage return at the very end may be half of a line break.
-    const end = Math.max(bytes.lastIndexOf('\n'), bytes.subarray(0, -1).lastIndexOf('\r')) + 1;
-    this.pending = this.frame(bytes.subarray(0, end), false) + bytes.toString('latin1', end);
-    if (end === 0 && bytes.length > MAX_RECORD_BYTES) {
-      if (!this.skippingLongLine) this.giveUp(this.pending, TOO_LONG);
-      this.skippingLongLine = true;
-      this.pending = this.pending.slice(-1);
-    }
-    return this.take();
+  protected frameRecord(text: string, at: number, isUtf8: boolean, isLast: boolean): number | undefined {
+    this.usual.lastIndex = at;
+    if (!this.usual.test(text) || this.usual.lastIndex - at > MAX_RECORD_BYTES)
+      return this.frameUnusual(text, at, isLast);
+    const end = this.usual.lastIndex;
+    this.writeDecoded(text.slice(at, end), isUtf8);
+    this.line++;
+    return end + (text.startsWith('\r\n', end) ? 2 : 1);
   }
 
-  finish(): Framed {
-    this.frame(bytesOf(`${this.pending}\n`), true);
-    return this.take();
-  }
-
-  /** Frames whole lines. Returns the rest, if it begins a record that later lines may complete. */
-  private frame(bytes: Buffer, isLast: boolean): string {
-    const text = bytes.toString('latin1');
-    const allUtf8 = isUtf8(bytes);
-    let at = 0;
-    if (this.skippingLongLine && text !== '') {
-      at = this.pastLine(text, 0);
-      this.skippingLongLine = false;
-    }
-    while (at < text.length) {
-      this.usual.lastIndex = at;
-      const length = this.usual.test(text) ? this.usual.lastIndex - at : 0;
-      if (
-        length >= this.width &&
-        length <= MAX_RECORD_BYTES &&
-        (allUtf8 || isUtf8(bytes.subarray(at, at + length)))
-      ) {
-        this.write(text.slice(at, at + length));
-        at += length + (text.startsWith('\r\n', at + length) ? 2 : 1);
-        this.line++;
-      } else {
-        const next = this.frameUnusual(text, at, isLast);
-        if (next === undefined) break;
-        at = next;
-      }
-    }
-    return text.slice(at);
-  }
-
-  /** Returns where the next record begins, or undefined to wait for more lines. */
   private frameUnusual(text: string, at: number, isLast: boolean): number | undefined {
+    if ('\r\n'.includes(text[at]!)) return this.pastLine(text, at);
     const split = splitRecord(text, at, this.delimiter);
     let reason: string | undefined;
     if ('fault' in split) {
@@ -104,19 +52,25 @@ export class CsvFramer {
       reason = QUOTE_FAULTS[split.fault];
     } else {
       const record = text.slice(at, split.end);
-      const isBlank = split.fields.every((field) => field.trim() === '');
-      reason = isBlank ? undefined : this.faultOf(record, split.fields);
+      const inner = unwrapped(split.fields, this.delimiter);
+      const fields = inner.length === this.width ? inner : split.fields;
+      const isRow = !inner.every(isBlank);
+      reason = isRow ? this.faultOf(record, fields) : undefined;
       if (reason === undefined) {
-        if (!isBlank)
-          this.write(split.fields.map((field) => `"${field.replaceAll('"', '""')}"`).join(this.delimiter));
+        if (isRow) this.writeDecoded(fields.map(quoted).join(this.delimiter), false, record);
         this.line += record.match(/\r\n|\r|\n/g)?.length ?? 0;
         return this.pastLine(text, split.end);
       }
     }
     // Only the first line is given up: what a stray quote seemed to enclose may be good rows.
-    LINE.lastIndex = at;
-    this.giveUp(LINE.exec(text)![1]!, reason);
+    this.giveUp(lineAt(text, at), reason);
     return this.pastLine(text, at);
+  }
+
+  private writeDecoded(record: string, isUtf8: boolean, original = record): void {
+    const decoded = isUtf8 ? record : this.decoder.decode(record, this.line);
+    if (decoded === undefined) this.giveUp(original, NOT_UTF8);
+    else this.write(decoded);
   }
 
   private faultOf(record: string, fields: string[]): string | undefined {
@@ -126,31 +80,6 @@ export class CsvFramer {
     // Two stray quotes in one column make valid CSV, with the rows between them inside a field.
     const holdsRow = (field: string): boolean =>
       /[\r\n]/.test(field) && field.split(this.delimiter).length >= this.width;
-    if (fields.some(holdsRow)) return QUOTE_FAULTS.stray;
-    return isUtf8(bytesOf(record)) ? undefined : 'the row is not UTF-8 text';
-  }
-
-  private pastLine(text: string, at: number): number {
-    LINE.lastIndex = at;
-    LINE.test(text);
-    this.line++;
-    return LINE.lastIndex;
-  }
-
-  private write(record: string): void {
-    this.output += `${this.line}${this.delimiter}${record}\n`;
-    this.records++;
-  }
-
-  private giveUp(line: string, reason: string): void {
-    const bytes = bytesOf(line.slice(0, MAX_RECORD_BYTES));
-    // Latin-1 keeps every byte, where UTF-8 would replace those that it cannot read.
-    this.broken.push({ line: this.line, text: bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1'), reason });
-  }
-
-  private take(): Framed {
-    const framed = { bytes: bytesOf(this.output), broken: this.broken };
-    [this.output, this.broken] = ['', []];
-    return framed;
+    return fields.some(holdsRow) ? QUOTE_FAULTS.stray : undefined;
   }
 }

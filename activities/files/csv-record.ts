@@ -1,6 +1,6 @@
 export type Split = { fields: string[]; end: number } | { fault: 'open' | 'stray' };
 
-const QUOTED = /"([^"]*(?:""[^"]*)*)("?)/y;
+const QUOTED = /( *)"([^"]*(?:""[^"]*)*)(" *)?/y;
 
 /**
  * Splits the CSV record that begins at `from`; `end` is where its line break is. A quote inside a plain field, as in
@@ -11,12 +11,13 @@ export function splitRecord(text: string, from: number, delimiter: string): Spli
   const fields: string[] = [];
   for (let at = from; ; at++) {
     QUOTED.lastIndex = at;
-    const quoted = QUOTED.exec(text);
-    if (quoted) {
-      at = QUOTED.lastIndex;
-      if (!quoted[2]) return { fault: 'open' };
-      if (!endsField(at)) return { fault: 'stray' };
-      fields.push(quoted[1]!.replaceAll('""', '"'));
+    const [whole = '', spaces, inside = '', closing] = QUOTED.exec(text) ?? [];
+    const isWhole = closing !== undefined && endsField(at + whole.length);
+    if (spaces === '' && !isWhole) return { fault: closing === undefined ? 'open' : 'stray' };
+    // After a space, a quote opens the field only if another closes it on that line.
+    if (spaces === '' || (isWhole && !/[\r\n]/.test(inside))) {
+      at += whole.length;
+      fields.push(inside.replaceAll('""', '"'));
     } else {
       const start = at;
       while (!endsField(at)) at++;
@@ -24,4 +25,12 @@ export function splitRecord(text: string, from: number, delimiter: string): Spli
     }
     if (text[at] !== delimiter) return { fields, end: at };
   }
+}
+
+/** A spreadsheet that opens a file with another separator has each row in one cell, and saves that in quotes. */
+export function unwrapped(fields: string[], delimiter: string): string[] {
+  const [first = '', ...others] = fields;
+  if (!first.includes(delimiter) || others.some((field) => field !== '')) return fields;
+  const inner = splitRecord(first, 0, delimiter);
+  return 'fields' in inner && inner.end === first.length ? inner.fields : fields;
 }

@@ -74,6 +74,8 @@ export interface FileFormat {
   /** What the rows are, in the plural, for messages. */
   rowsAre: string;
   columns: readonly InputColumn[];
+  /** A sentence for a file that lacks some. */
+  ifColumnsLack?: string;
   /**
    * For data that may come without ids. A file's row then gets `fingerprint`, the SQL of a text made from its typed
    * values, and which repeat of that it is. A message gets its partition and offset.

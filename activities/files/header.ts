@@ -1,9 +1,6 @@
-import { splitRecord } from './csv-record.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { FileFormat, InputColumn } from './format.ts';
-
-const DELIMITERS = [',', '|', ';', '\t'];
-const MAX_COLUMNS = 500;
+import { expectFewColumns } from './limits.ts';
 
 /** Where a file keeps what a format expects, as indexes into its columns. */
 export interface ColumnMap {
@@ -22,34 +19,25 @@ export const normalised = (name: string): string =>
     .toLowerCase()
     .replace(/[\s-]+/g, '_');
 
+/** TransNum, trans.num and Trans Num are one name. V1.1, which pandas makes of a second V1, is not V11. */
+const keyOf = (name: string): string => normalised(name.normalize('NFKC')).replace(/[_\p{C}]|\.(?!\d)/gu, '');
+
 /** What pandas and its relatives call the row index that they save. */
-const isIndex = (name: string): boolean => /^(|unnamed:_\d+|__index_level_\d+__)$/.test(name);
+const isIndex = (key: string): boolean => /^(|unnamed:\d+|indexlevel\d+)$/.test(key);
 
-function split(line: string, delimiter: string): string[] {
-  const record = splitRecord(line, 0, delimiter);
-  return 'fields' in record ? record.fields : line.split(delimiter);
-}
-
-/** Splits a header line by the delimiter that shows the most of the format's columns. */
-export function splitHeader(line: string, format: FileFormat): { delimiter: string; names: string[] } {
-  const expected = new Set(
-    format.columns.flatMap(({ name, theirs = name }) => [name, theirs].map(normalised)),
-  );
-  const known = ({ names }: { names: string[] }): number =>
-    names.filter((name) => expected.has(normalised(name))).length;
-  return DELIMITERS.map((delimiter) => ({ delimiter, names: split(line, delimiter) })).reduce(
-    (best, other) => (known(other) > known(best) ? other : best),
-  );
+/** How many of a header's names the format knows. */
+export function knownColumns(header: readonly string[], format: FileFormat): number {
+  return namesIn(header.map(keyOf), format).size;
 }
 
 /** For each of the format's columns that is among `names`, its name there, or those of its parts. */
 function namesIn(names: readonly string[], { columns }: FileFormat): Map<string, readonly string[]> {
   const first = (choices: (readonly string[] | undefined)[], barred: string[] = []): string[] | undefined =>
     choices
-      .map((choice) => choice?.map(normalised))
+      .map((choice) => choice?.map(keyOf))
       .find((choice) => choice?.every((each) => names.includes(each) && !barred.includes(each)));
   const mapped = columns.filter(({ theirs }) => theirs !== undefined);
-  const theirNames = mapped.map(({ theirs }) => normalised(theirs!));
+  const theirNames = mapped.map(({ theirs }) => keyOf(theirs!));
   // A file in our layout may share a name with theirs, such as `lat`, and mean something else by it.
   const isInOurLayout =
     !first([theirNames]) && mapped.every(({ name, parts }) => first([[name], parts]) !== undefined);
@@ -65,7 +53,7 @@ function namesIn(names: readonly string[], { columns }: FileFormat): Map<string,
 
 /** The share of a format's required columns that a header has, from 0 to 1. */
 export function likeness(header: readonly string[], format: FileFormat): number {
-  const present = namesIn(header.map(normalised), format);
+  const present = namesIn(header.map(keyOf), format);
   const required = format.columns.filter((column) => column.required);
   return required.filter(({ name }) => present.has(name)).length / required.length;
 }
@@ -74,10 +62,13 @@ const called = ({ name, theirs }: InputColumn): string =>
   theirs === undefined ? name : `${theirs} (for ${name})`;
 
 export function mapColumns(fileName: string, header: readonly string[], format: FileFormat): ColumnMap {
-  const names = header.map(normalised);
+  const names = header.map(keyOf);
   const locate = (name: string): number => {
     if (names.indexOf(name) === names.lastIndexOf(name)) return names.indexOf(name);
-    throw new UnreadableFileError(fileName, `has two columns named ${name}. Remove or rename one.`);
+    throw new UnreadableFileError(
+      fileName,
+      `has two columns named ${normalised(header[names.indexOf(name)]!)}. Remove or rename one.`,
+    );
   };
 
   const found = new Map([...namesIn(names, format)].map(([name, fields]) => [name, fields.map(locate)]));
@@ -85,18 +76,15 @@ export function mapColumns(fileName: string, header: readonly string[], format: 
   const missing = absent.filter(({ required }) => required).map(called);
   if (missing.length > 0) {
     const problem = `does not hold ${format.rowsAre}: its header lacks the columns ${missing.join(', ')}.`;
-    throw new UnreadableFileError(fileName, problem);
+    throw new UnreadableFileError(fileName, `${problem} ${format.ifColumnsLack ?? ''}`.trim());
   }
 
-  if (names.length > MAX_COLUMNS) {
-    throw new UnreadableFileError(
-      fileName,
-      `has ${names.length} columns, and the limit is ${MAX_COLUMNS}. Leave out those that are not needed.`,
-    );
-  }
+  expectFewColumns(fileName, names.length);
 
   const indexes = [...names.keys()];
-  const secret = indexes.filter((index) => format.secretColumns?.includes(names[index]!));
+  const secret = indexes.filter((index) =>
+    format.secretColumns?.some((name) => keyOf(name) === names[index]!.replace(/\.\d+$/, '')),
+  );
   const taken = new Set([...secret, ...[...found.values()].flat()]);
   const extra = indexes.filter((index) => !taken.has(index) && !isIndex(names[index]!));
   return {
@@ -105,4 +93,9 @@ export function mapColumns(fileName: string, header: readonly string[], format: 
     secret,
     extra,
   };
+}
+
+/** The fields that hold amounts and other numbers. */
+export function numberFields({ found }: ColumnMap, { columns }: FileFormat): number[] {
+  return columns.flatMap(({ name, kind }) => (kind.numeral && found.get(name)) ?? []);
 }

@@ -1,6 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
+import type { BinaryContent } from './content.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { FileFormat } from './format.ts';
 import { mapColumns } from './header.ts';
@@ -25,15 +26,13 @@ export function describeParquet(
     });
 }
 
-/** Saves a Parquet file, given as its first block and the rest, into the session's scratch folder. */
 export async function openParquet(
   session: Session,
-  file: { name: string; head: Buffer; rest: AsyncIterable<Buffer> },
+  file: BinaryContent,
   format: FileFormat,
 ): Promise<RawFile> {
   const path = session.scratchPath('parquet');
-  await writeFile(path, file.head);
-  await writeFile(path, file.rest, { flag: 'a' });
+  await writeFile(path, file.blocks);
 
   const scan = scanOf(path);
   const described = await describeParquet(session, file.name, path);

@@ -11,6 +11,8 @@ export interface RawFile {
   rows: number;
   /** False where only reading all of it can show that it is damaged. */
   isChecked: boolean;
+  /** Which part of the file this is, if it has several that hold rows. */
+  part?: string;
   /** Whether its text may have loose accents, no-break spaces or NULs. */
   mayBeUntidy?: boolean;
   /** What its text was decoded from, if that was not Unicode. */

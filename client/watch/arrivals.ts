@@ -26,7 +26,7 @@ const QUIET_MS: Record<Extent['ends'], number> = {
 
 const WAITS_FOR: Partial<Record<Extent['ends'], string>> = {
   'mid-line': `ends in mid-line. It is taken when the line is finished, or after ${QUIET_MS['mid-line'] / 1000} quiet seconds.`,
-  'no footer': 'has no Parquet footer yet. It is taken when it has.',
+  'no footer': 'still lacks its end. It is taken when it has one.',
 };
 
 /** Names that programs write under before they rename. */

@@ -38,7 +38,7 @@ test('a file is taken once it stands still, and again once it has grown', async 
 test.each([
   ['a CSV cut in mid-line', 'a.csv', 'a,b\n1,', '2\n', 'ends in mid-line'],
   ['a CSV cut inside quotes', 'a.csv', 'a,b\n1,"two\n', 'lines"\n', 'ends in mid-line'],
-  ['a Parquet file without its footer', 'a.parquet', 'PAR1 rows', ' footer PAR1', 'no Parquet footer'],
+  ['a Parquet file without its footer', 'a.parquet', 'PAR1 rows', ' footer PAR1', 'lacks its end'],
 ])('%s waits, and says so once', async (_, name, start, rest, reason) => {
   const { append, takeAfterQuiet, warnings } = watched();
   append(name, start);
@@ -65,5 +65,7 @@ test('temporary names wait for their renaming, and other files are named once', 
   renameSync(path('a.csv.part'), path('a.csv'));
   renameSync(path('_temporary'), path('day=1'));
   expect(await takeAfterQuiet(1)).toEqual(['a.csv', 'part-0.csv']);
-  expect(warnings).toEqual(['notes.txt is no .csv or .parquet file, and was passed over.']);
+  expect(warnings).toEqual([
+    'notes.txt is no .csv or .parquet file, nor .jsonl or .xlsx, and was passed over.',
+  ]);
 });

@@ -1,5 +1,4 @@
 import { createReadStream, readFileSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { openFile } from '../../activities/files/open-file.ts';
 import { readTypedRows } from '../../activities/files/typed-rows.ts';
@@ -195,8 +194,6 @@ test.each([
   ['other columns', 'Time,V1,amt\n1,2,3\n', 'lacks the columns trans_date_trans_time, cc_num, trans_num'],
   ['no header', csv([purchase()]).replace(/.*\n/, ''), /^[^9]*lacks the columns[^9]*$/],
   ['a column twice', csv([purchase({ AMT: 1 })]), 'two columns named amt'],
-  ['UTF-16', Buffer.from(`\uFEFF${csv([purchase()])}`, 'utf16le'), 'UTF-16'],
-  ['gzip', gzipSync(csv([purchase()])), 'gzip'],
 ])('a file with %s is refused by name', async (_name, content, message) => {
   await expect(read(content)).rejects.toThrow(message);
 });

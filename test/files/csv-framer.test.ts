@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { CsvFramer, MAX_RECORD_BYTES } from '../../activities/files/csv-framer.ts';
+import { CsvFramer } from '../../activities/files/csv-framer.ts';
+import { MAX_RECORD_BYTES } from '../../activities/files/limits.ts';
 import { splitRecord } from '../../activities/files/csv-record.ts';
 
 /** Frames three-column CSV that arrives in blocks of the given size. Rows are `[line, ...fields]`. */
