@@ -91,9 +91,9 @@ export class Fraudlake {
   }
 
   /** The pipeline that the files' columns show, unless `options` names one. Mixed and unknown kinds are refused. */
-  async pipelineOf(paths: string | readonly string[], options: PipelineOptions = {}): Promise<string> {
+  async pipelineOf(paths: string | readonly string[], options: LoadOptions = {}): Promise<string> {
     const files = await listFiles(this.connections, [paths].flat());
-    return (await pipelineFor(this.connections, files, options.pipeline)).name;
+    return (await pipelineFor(this.connections, files, options.pipeline, options)).name;
   }
 
   /** Loads files, folders or `s3://` objects into bronze: all of them, or none. */

@@ -10,7 +10,7 @@ export function connect(options: SettingValues = {}): Fraudlake {
 }
 
 export { FraudlakeError, RefusalError, ServerDownError } from '../activities/errors.ts';
-export type { DateOrder } from '../activities/files/format.ts';
+export type { DateOrder, DecimalMark, ReadOptions } from '../activities/files/format.ts';
 export { BadPurchaseError, type ScoredPurchase } from '../activities/live/on-request.ts';
 export type { ScheduleStatus } from '../schedules/control.ts';
 export type {

@@ -1,5 +1,5 @@
 import type { LoadCounts } from '../activities/loading/commit-load.ts';
-import type { DateOrder } from '../activities/files/format.ts';
+import type { ReadOptions } from '../activities/files/format.ts';
 import type { StepRecord, StepResult, RunRecord } from '../activities/history/records.ts';
 import type { ScorerProgress } from '../activities/live/scorer.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
@@ -85,12 +85,11 @@ export interface Summarised {
   summary: string;
 }
 
-export interface LoadInput {
+export interface LoadInput extends ReadOptions {
   pipeline: string;
   /** The S3 folder with the files and their manifest. */
   upload: string;
   batches: number;
-  dateOrder?: DateOrder;
   force?: boolean;
 }
 
