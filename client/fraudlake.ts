@@ -13,6 +13,7 @@ import type {
   RetrainResult,
 } from '../workflows/contracts.ts';
 import { type Alert, type AlertOptions, readAlerts } from './alerts.ts';
+import { backUp, type BackupOptions, type BackupReport } from './backup.ts';
 import { Connections } from './connections.ts';
 import { Dashboards } from './dashboards.ts';
 import { Gold } from './gold.ts';
@@ -30,6 +31,7 @@ import { writeTo } from './output.ts';
 import { Quarantine } from './quarantine.ts';
 import type { ReplayOptions, ReplayReport } from './replay/contracts.ts';
 import { replay } from './replay/replay.ts';
+import { restore } from './restore.ts';
 import type { Run } from './run.ts';
 import { Schedules } from './schedules.ts';
 import { score, type ScoreOptions, type ScoreReport } from './score.ts';
@@ -201,6 +203,16 @@ export class Fraudlake {
   /** The live scorer's newest alerts, oldest first. */
   alerts(options: AlertOptions = {}): Promise<Alert[]> {
     return readAlerts(this.connections, options);
+  }
+
+  /** Writes a consistent copy of the home, running or stopped, to a new folder. */
+  backup(folder: string, options?: BackupOptions): Promise<BackupReport> {
+    return backUp(this.connections.settings, folder, options);
+  }
+
+  /** Makes this client's home, which must be new or empty, from a backup. `fraudlake up` then starts it. */
+  restore(folder: string, options?: BackupOptions): Promise<BackupReport> {
+    return restore(this.connections.settings, folder, options);
   }
 
   status(): Promise<Status> {

@@ -11,6 +11,8 @@ export function connect(options: SettingValues = {}): Fraudlake {
 
 export { FraudlakeError, RefusalError, ServerDownError } from '../activities/errors.ts';
 export type { DateOrder, DecimalMark, ReadOptions } from '../activities/files/format.ts';
+export { NewerFormatError } from '../activities/format.ts';
+export { DiskFullError } from '../activities/hosts/disk.ts';
 export { BadPurchaseError, type ScoredPurchase } from '../activities/live/on-request.ts';
 export type { ScheduleStatus } from '../schedules/control.ts';
 export type {
@@ -22,6 +24,7 @@ export type {
 } from '../workflows/contracts.ts';
 export type { StackDownResult, StackUpResult } from '../workflows/stack-contracts.ts';
 export type { Alert, AlertOptions } from './alerts.ts';
+export type { BackupOptions, BackupReport } from './backup.ts';
 export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
 export type { WatchLoadOptions } from './load.ts';
 export type { ModelInfo, Models } from './models.ts';

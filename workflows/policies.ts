@@ -16,7 +16,12 @@ const watched = {
   // Otherwise a cancelled run would end, and free its lock, while its writer still ran.
   cancellationType: ActivityCancellationType.WAIT_CANCELLATION_COMPLETED,
   // About two minutes in all: enough for a server's restart, and over before the next refresh.
-  retry: { initialInterval: '1 second', maximumInterval: '30 seconds', maximumAttempts: 8 },
+  retry: {
+    initialInterval: '1 second',
+    maximumInterval: '30 seconds',
+    maximumAttempts: 8,
+    nonRetryableErrorTypes: ['DiskFullError'],
+  },
 } satisfies ActivityOptions;
 
 /** For steps that read logs or call a server. `summary` labels the activity in the Temporal UI. */

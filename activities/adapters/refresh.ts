@@ -122,7 +122,7 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
       ownTurn(() =>
         inSession(async (session) => {
           // It may read the views of any pipeline.
-          for (const other of PIPELINES) if (other !== pipeline) await other.prepare(session);
+          for (const other of PIPELINES) if (other.name !== pipeline.name) await other.prepare(session);
           return buildOwnTable(session, lake, BUILT_IN, { ...input, onProgress });
         }),
       ),

@@ -1,6 +1,7 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
+import { explainedIfScratchFull } from '../hosts/disk.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { claimScratchFolder } from './scratch.ts';
 import { Session } from './session.ts';
@@ -40,10 +41,14 @@ export class Engine {
     threads,
     store,
   }: EngineOptions): Promise<Engine> {
-    const folder = await claimScratchFolder(scratch);
+    const folder = await claimScratchFolder(scratch).catch((error: unknown) => {
+      throw explainedIfScratchFull(error, scratch);
+    });
     const instance = await DuckDBInstance.create(':memory:', {
       memory_limit: `${memoryMb}MB`,
       temp_directory: join(folder, 'spill'),
+      // By default it is fixed at the first spill from the space then free, and a disk that was full would stay so for DuckDB.
+      max_temp_directory_size: '1000TB',
       preserve_insertion_order: 'false',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
@@ -61,13 +66,17 @@ export class Engine {
     await this.renewSecret();
     const name = `session_${++this.sessionCount}`;
     const folder = join(this.folder, name);
-    await mkdir(folder);
+    await mkdir(folder).catch((error: unknown) => {
+      throw explainedIfScratchFull(error, this.folder);
+    });
     const connection = await this.instance.connect();
     const interrupt = (): void => connection.interrupt();
     signal?.addEventListener('abort', interrupt);
     try {
       await connection.run(`attach ':memory:' as ${name}; use ${name}`);
       return await work(new Session(connection, folder, signal));
+    } catch (error) {
+      throw explainedIfScratchFull(error, this.folder);
     } finally {
       signal?.removeEventListener('abort', interrupt);
       connection.closeSync();

@@ -1,7 +1,7 @@
 -- Takes each of `messages` out of whichever shape it has: Debezium's envelope, the same beside its schema, a row
 -- that Debezium flattened, or a plain JSON row. Gives its operation, and its row as JSON text.
 with wrapped as (
-  select *, if(contains(_value, '"payload"'), try(json_extract(_value, ['$.schema', '$.payload'])), null) as wrapper
+  select *, if(_fault is null and contains(_value, '"payload"'), try(json_extract(_value, ['$.schema', '$.payload'])), null) as wrapper
   from messages
 ),
 
@@ -16,7 +16,7 @@ unwrapped as (
 opened as (
   select
     *,
-    try(json_extract(body, [
+    try(json_extract(if(_fault is null, body, null), [
       '$.op', '$.after', '$.before', '$.__op', '$.__deleted', '$.source.lsn', '$.source.file', '$.source.pos', '$.source.row',
       '$.message'
     ]))::varchar[] as part
