@@ -38,7 +38,7 @@ function inZone(wallClock: string, zone: string): string {
   const offset = String.raw`coalesce(${offsets!}[list_position(${names!}, upper(${zone}))],
     regexp_replace(nullif(regexp_extract(${zone}, '^(?:UTC|GMT)?([-+]\d\d?(:?\d\d)?)$', 1), ''), '^(.)(\d(:|$))', '\10\2'))`;
   return `if(contains(${zone}, '/'), try(try_cast(${wallClock} || ' ' || ${zone} as timestamptz)),
-    try_cast(${wallClock} || ${offset} as timestamptz))`;
+    try(try_cast(${wallClock} || ${offset} as timestamptz)))`;
 }
 
 /** The usual form, 2019-12-31 23:59:59, has no zone and so needs no ICU. */
@@ -46,10 +46,11 @@ function fromIso(text: string): string {
   const named = String.raw`'^([^A-Za-z]*T?[^A-Za-z]*:\d\d(?:\.\d+)?)\s*([A-Za-z]\S+)\s*$'`;
   const part = (group: number): string => `regexp_extract(${text}, ${named}, ${group})`;
   const bare = String.raw`'^\s*\d{4}[^A-Za-z]*T?[^A-Za-z]*Z?\s*$'`;
-  return `try(case
-    when strlen(${text}) = 19 and ${text}[17] = ':' then ${asUtc(`try_cast(${text} as timestamp)`)}
-    when regexp_matches(${text}, ${bare}) then try_cast(${text} as timestamptz)
-    when regexp_matches(${text}, ${named}) then ${inZone(part(1), part(2))} end)`;
+  // Each branch has a `try` of its own: one right around a `case` corrupts DuckDB 1.5's memory when a row fails.
+  return `case
+    when strlen(${text}) = 19 and ${text}[17] = ':' then try(${asUtc(`try_cast(${text} as timestamp)`)})
+    when regexp_matches(${text}, ${bare}) then try(try_cast(${text} as timestamptz))
+    when regexp_matches(${text}, ${named}) then ${inZone(part(1), part(2))} end`;
 }
 
 /** DuckDB reads 01-02-03 as the year 1, and knows the words "epoch" and "infinity". */

@@ -11,14 +11,18 @@ function bareDigits(value: string, body: (bare: string) => string): string {
   return naming(naming(`trim(${unguarded(value)})`, 'shown', ungrouped), 'bare', body);
 }
 
-/** Digits lose their grouping and the ".0" of a float. A rounded number such as 2.70319E+15, or a token, stays. */
+/**
+ * Digits lose their grouping and the ".0" of a float. A rounded number such as 2.70319E+15, or a token, stays.
+ * A token without digits is told from a word such as REDACTED by its length and its mixed case.
+ */
 const cardNumber: ValueKind = {
   expected: 'a card number',
   fromText: (value) => {
     const ofOthers = (bare: string): string => String.raw`case
       when regexp_full_match(${bare}, '\d[\d -]*') then regexp_replace(${bare}, '\D', '', 'g')
       when regexp_full_match(${bare}, '\d([.,]\d+)?[eE]\+?\d+') then regexp_replace(replace(${bare}, ',', '.'), '[eE]\+?', 'E+')
-      when regexp_matches(${bare}, '\d') then ${bare} end`;
+      when regexp_matches(${bare}, '\d') then ${bare}
+      when regexp_full_match(${bare}, '[\w+/=-]{12,}') and regexp_matches(${bare}, '[a-z].*[A-Z]') then ${bare} end`;
     return String.raw`if(regexp_full_match(${value}, '\d+'), ${value}, ${bareDigits(value, ofOthers)})`;
   },
 };
