@@ -27,6 +27,10 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** As on the card itself: 4 4 4 4, perhaps with 3 more, or 4 6 5. */
+export const GROUPED_CARD_NUMBER =
+  /(?<![\w-])\d{4}([ -])(?:\d{4}\1\d{4}\1\d{1,4}(?:\1\d{1,3})?|\d{6}\1\d{4,5})(?![\w-])/g;
+
 /** DuckDB quotes the value that it tripped over, and that may be a card number. */
 export const withoutCardNumbers = (text: string): string =>
-  text.replace(/(?<![\da-f])\d{12,19}(?![\da-f])/gi, '[number]');
+  text.replace(/(?<![\da-f])\d{12,19}(?![\da-f])/gi, '[number]').replace(GROUPED_CARD_NUMBER, '[number]');
