@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Client, Connection, isGrpcServiceError, type TLSConfig } from '@temporalio/client';
 import { type FraudlakeError, RefusalError, ServerDownError } from '../../activities/errors.ts';
 import { readRunningStack } from '../local/home.ts';
+import { retriesUntilClosed } from './retries.ts';
 
 const CONNECT_TIMEOUT_MS = 3_000;
 /** https://grpc.io/docs/guides/status-codes/ */
@@ -90,7 +91,8 @@ export async function connectClient(temporal: TemporalSettings): Promise<Client>
     await trial.withDeadline(Date.now() + CONNECT_TIMEOUT_MS, () =>
       workflowService.describeNamespace({ namespace }),
     );
-    return new Client({ connection: Connection.lazy(options), namespace });
+    const connection = Connection.lazy({ ...options, interceptors: [retriesUntilClosed] });
+    return new Client({ connection, namespace });
   } catch (error) {
     throw explained(error, temporal);
   } finally {

@@ -4,9 +4,12 @@ import { readFileSync } from 'node:fs';
 import { connect, createSecureServer } from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { NativeConnection } from '@temporalio/worker';
 import { expect, onTestFinished, test } from 'vitest';
 import { RefusalError, ServerDownError } from '../../activities/errors.ts';
+import { PortReservations } from '../../activities/hosts/ports.ts';
+import { openRelay } from '../../activities/hosts/relay.ts';
 import { resolveEndpoints } from '../../infra/endpoints.ts';
 import { connectClient, connectionOptions } from '../../infra/temporal/connection.ts';
 import { scratchFolder, servers } from '../support/fixtures.ts';
@@ -123,4 +126,19 @@ test.each(['silent', 'closed'])('a %s port is reported as Temporal being down', 
   await expect(connectClient({ address, namespace: 'default' })).rejects.toThrow(
     new ServerDownError('Temporal', address).message,
   );
+});
+
+test('a client that is closed while it retries fails the call, and not the process', async () => {
+  const ports = new PortReservations();
+  onTestFinished(() => ports.release());
+  const port = await ports.reserve(['127.0.0.1'], []);
+  const cutOff = await openRelay('127.0.0.1', port, Number(servers.temporalAddress.split(':')[1]));
+  const client = await connectClient({ address: `127.0.0.1:${port}`, namespace: 'default' });
+  await client.workflow.count();
+  cutOff();
+
+  const outcome = client.workflow.count().catch((error) => error);
+  await sleep(1_000);
+  await client.connection.close();
+  expect((await outcome).cause).toMatchObject({ details: 'The client was closed.' });
 });
