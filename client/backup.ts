@@ -14,7 +14,7 @@ import { addTree } from '../infra/local/backup/files.ts';
 import { addTopics } from '../infra/local/backup/kafka.ts';
 import { addSourceDatabase } from '../infra/local/backup/source-database.ts';
 import { addDatabase } from '../infra/local/backup/sqlite.ts';
-import { claimHome, isHome, readRunningStack } from '../infra/local/home.ts';
+import { claimHome, isHome, readRunningStack, untilSettled } from '../infra/local/home.ts';
 import { withLoneServer } from '../infra/local/lone-server.ts';
 import { readRecord } from '../infra/local/record.ts';
 import { secretsFile } from '../infra/local/secrets.ts';
@@ -121,8 +121,11 @@ async function withLakeOf<Result>(
   work: (lake: LakePlace) => Promise<Result>,
 ): Promise<Result> {
   const { home } = settings;
-  const running = readRunningStack(home);
-  if (running?.isReady || !isHome(home)) return withLake(resolveLake(settings), work);
+  const isRunning = await untilSettled(home, (pid) => {
+    signal?.throwIfAborted();
+    onProgress?.(`waiting for process ${pid}, which holds ${home}`);
+  });
+  if (isRunning || !isHome(home)) return withLake(resolveLake(settings), work);
   const release = await claimHome(home);
   try {
     const secrets = secretsFile.read(home);

@@ -4,7 +4,9 @@ import { NativeConnection, Worker } from '@temporalio/worker';
 import { keepingLogs } from '../activities/adapters/attempt-log.ts';
 import { createActivities } from '../activities/adapters/index.ts';
 import { messageOf, RefusalError } from '../activities/errors.ts';
+import { NewerFormatError } from '../activities/format.ts';
 import { LogSpool } from '../activities/history/log-spool.ts';
+import { checkLake } from '../activities/lake/identity.ts';
 import { Lake } from '../activities/lake/lake.ts';
 import { MlflowClient } from '../activities/mlflow/client.ts';
 import { ObjectStore } from '../activities/storage/object-store.ts';
@@ -32,6 +34,8 @@ import { createSinkWorker } from './sink-worker.ts';
 const STEPS_AT_ONCE = 8;
 /** For the forwarder of alerts, notices and the watch on tables. DuckDB's sessions have a limit of their own. */
 const SPARE_SLOTS = 4;
+/** A silent store must not keep a worker from starting. */
+const FORMAT_CHECK_MS = 10_000;
 const RECORD_EVERY_MS = 60_000;
 /** Temporal keeps what a stopping worker could not record, for the next one. */
 const LAST_RECORD_MS = 5_000;
@@ -53,6 +57,11 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
   if (!client) return;
 
   const store = new ObjectStore(s3);
+  // Any other fault may pass, and is left to the first step, which checks again.
+  const checked = checkLake({ store, url: lakeUrl }).catch((error: unknown) => {
+    if (error instanceof NewerFormatError) throw error;
+  });
+  await Promise.race([checked, sleep(FORMAT_CHECK_MS, undefined, { ref: false })]);
   const onProgress = (text: string): void => log.info(text);
   const [engine, connection] = await Promise.all([
     openEngine(settings, store, onProgress),

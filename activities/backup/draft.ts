@@ -1,10 +1,18 @@
 import { createHash } from 'node:crypto';
-import { createWriteStream, existsSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  createWriteStream,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  rmSync,
+} from 'node:fs';
 import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { RefusalError } from '../errors.ts';
+import { messageOf, RefusalError } from '../errors.ts';
 import { FORMAT_VERSION } from '../format.ts';
 import { tryLock } from '../hosts/lock.ts';
 import { type BackedUpFile, isPlainPath, MANIFEST, type Manifest, UNFINISHED } from './manifest.ts';
@@ -24,7 +32,14 @@ export class Draft {
 
   /** Takes a folder that is new or empty, or that holds what a killed backup left. */
   static begin(folder: string, signal?: AbortSignal): Draft {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    try {
+      mkdirSync(folder, { recursive: true, mode: 0o700 });
+      accessSync(folder, constants.R_OK | constants.W_OK);
+    } catch (cause) {
+      throw new RefusalError(`${folder} cannot be written (${messageOf(cause)}). Name another folder.`, {
+        cause,
+      });
+    }
     const names = readdirSync(folder).filter((name) => name !== 'lost+found');
     if (names.includes(MANIFEST))
       throw new RefusalError(`${folder} holds a backup already. Name a new folder.`);

@@ -13,6 +13,7 @@ import {
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import pLimit from 'p-limit';
+import { FraudlakeError } from '../errors.ts';
 import { statusOf } from './errors.ts';
 
 const PART_BYTES = 32 * 1024 * 1024;
@@ -27,9 +28,16 @@ async function sendRange<Answer>(
 ): Promise<Answer> {
   for (let attempt = 0; ; attempt++) {
     const Body = createReadStream(path, { start, end: Math.max(start, end - 1), highWaterMark: 1024 * 1024 });
+    // The SDK does not listen, and an error that nobody hears ends the process.
+    const unread = new Promise<never>((_, reject) =>
+      Body.on('error', (cause) =>
+        reject(new FraudlakeError(`${path} could not be read: ${cause.message}`, { cause })),
+      ),
+    );
     try {
-      return await send({ Body, ContentLength: end - start });
+      return await Promise.race([send({ Body, ContentLength: end - start }), unread]);
     } catch (error) {
+      if (error instanceof FraudlakeError) throw error;
       const delay = RETRY_DELAYS_MS[attempt];
       if (delay === undefined || (statusOf(error) ?? 500) < 500) throw error;
       await sleep(delay);
