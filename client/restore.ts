@@ -1,5 +1,5 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { WorkflowNotFoundError } from '@temporalio/client';
 import { assertFillable, fillLake } from '../activities/backup/fill-lake.ts';
 import { filesUnder, type Manifest } from '../activities/backup/manifest.ts';
