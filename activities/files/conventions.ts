@@ -7,10 +7,8 @@ import type { Conventions, DateOrder, FileFormat, ReadOptions } from './format.t
 import type { OpenedFile } from './open-file.ts';
 import { field } from './raw-file.ts';
 
-export interface Findings {
+interface Findings {
   conventions: Conventions;
-  /** Whether any number needs them. */
-  hasOddNumbers: boolean;
   warnings: string[];
 }
 
@@ -67,16 +65,15 @@ export async function findConventions(
   // The first reading saw the whole file, so it stands. A few rows would be poor evidence.
   if (earlier !== undefined) {
     const commaColumns = /:comma=([^:]+)/.exec(earlier)?.[1]!.split('+') ?? [];
-    return { conventions: { dateOrder, commaColumns }, hasOddNumbers: true, warnings: [] };
+    return { conventions: { dateOrder, commaColumns }, warnings: [] };
   }
-  const { commaColumns, hasOdd, currencies } = await decideMarks(
+  const { commaColumns, currencies } = await decideMarks(
     session,
     numberTexts(file, format),
     stated.decimalMark,
   );
   return {
     conventions: { dateOrder, commaColumns },
-    hasOddNumbers: hasOdd,
     warnings:
       currencies.length > 1 ? [`has amounts in ${currencies.join(' and ')}, which are not converted`] : [],
   };

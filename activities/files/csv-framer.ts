@@ -63,7 +63,10 @@ export class CsvFramer extends LineFramer {
       }
     }
     // Only the first line is given up: what a stray quote seemed to enclose may be good rows.
-    this.giveUp(lineAt(text, at), reason);
+    const line = lineAt(text, at);
+    // In Shift JIS, half of a character can look like a separator, so such a line is evidence too.
+    this.decoder.decode(line, this.line);
+    this.giveUp(line, reason);
     return this.pastLine(text, at);
   }
 

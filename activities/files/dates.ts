@@ -1,7 +1,16 @@
 import { literalList } from '../engine/sql-text.ts';
 import type { DateOrder, ValueKind } from './format.ts';
 import { naming } from './naming.ts';
-import { dateOf, dateParts, epochUnit, fromEpoch, fromSerial, tidyDate, timeOf } from './written-dates.ts';
+import {
+  dateOf,
+  dateParts,
+  epochUnit,
+  fromEpoch,
+  fromSerial,
+  fromUsual,
+  tidyDate,
+  timeOf,
+} from './written-dates.ts';
 
 /** Arithmetic instead of a cast, which would ask ICU for the zone's rules on every row. */
 const asUtc = (wallClock: string): string => `make_timestamptz(epoch_us(${wallClock}))`;
@@ -59,6 +68,9 @@ const isOfOurEra = (value: string): string => `${value} between '1850-01-01' and
 const ifOfOurEra = (value: string): string =>
   naming(value, 'value', (named) => `if(${isOfOurEra(named)}, ${named}, null)`);
 
+const usually = (text: string, order: DateOrder | undefined, convert: (value: string) => string): string =>
+  order ? convert(ifOfOurEra(fromUsual(text, order))) : 'null';
+
 function writtenMoment(text: string, order: DateOrder | undefined): string {
   const ofParts = (parts: string): string =>
     naming(
@@ -86,7 +98,7 @@ export const timestamp: ValueKind = {
   fromTyped: { types: /^TIMESTAMP( WITH TIME ZONE)?$/, convert: (value) => `try(${asUtc(value)})` },
   fromText: (text, { written }) =>
     written
-      ? `coalesce(${ifOfOurEra(fromIso(text))}, ${writtenMoment(text, written.dateOrder)})`
+      ? `coalesce(${usually(text, written.dateOrder, asUtc)}, ${ifOfOurEra(fromIso(text))}, ${writtenMoment(text, written.dateOrder)})`
       : fromIso(text),
 };
 
@@ -116,7 +128,7 @@ export function dateBefore(moment: string): ValueKind {
         when not regexp_full_match(${tidy}, '(19|20)\d\d([.,]0+)?') then ${fromSerial(tidy)} end::date`;
       const ofTidy = (tidy: string): string =>
         `coalesce(${ifOfOurEra(naming(dateParts(tidy, written.dateOrder), 'parts', ofParts))}, ${ofCount(tidy)})`;
-      return `coalesce(${ifOfOurEra(fromIsoDate)}, ${naming(tidyDate(text), 'tidy', ofTidy)})`;
+      return `coalesce(${usually(text, written.dateOrder, (value) => `${value}::date`)}, ${ifOfOurEra(fromIsoDate)}, ${naming(tidyDate(text), 'tidy', ofTidy)})`;
     },
   };
 }

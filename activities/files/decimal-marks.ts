@@ -3,6 +3,7 @@ import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { DecimalMark, Numeral } from './format.ts';
+import { trimmed } from './values.ts';
 import { CURRENCY, isNumberWith, signedDigits } from './written-numbers.ts';
 
 export interface NumberTexts {
@@ -14,13 +15,11 @@ export interface NumberTexts {
 
 export interface Marks {
   commaColumns: string[];
-  /** Whether any number is not written as programs write them. */
-  hasOdd: boolean;
   currencies: string[];
 }
 
 /** How many of a column's values can have only this mark, and how many change their value with the mark. */
-interface Evidence extends Record<DecimalMark | 'doubtful' | 'odd', number> {
+interface Evidence extends Record<DecimalMark | 'doubtful', number> {
   name: string;
   firstDoubtful: number;
   currencies: string[] | null;
@@ -46,17 +45,16 @@ function evidenceOf(source: string, numbers: NumberTexts['numbers']): string {
   return `
     with cells as (select position, unnest([${cells.join(', ')}], recursive := true) from (${source})),
     bared as (select *, try_cast(text as double) is null as is_odd,
-      if(is_odd, ${signedDigits('text', numeral)}, trim(text, ' ')) as digits from cells where text is not null),
-    judged as (select *, not is_odd or ${isNumberWith('digits', numeral, 'point')} as fits_point,
-      ${isNumberWith('digits', numeral, 'comma')} as fits_comma,
+      if(is_odd, ${signedDigits('text', numeral)}, ${trimmed('text')}) as digits from cells where text is not null),
+    judged as (select *, if(is_odd, ${isNumberWith('digits', numeral, 'point')}, true) as fits_point,
+      if(is_odd or strlen(digits) - instr(digits, '.') = 3, ${isNumberWith('digits', numeral, 'comma')}, false) as fits_comma,
       contains(digits, '.') or contains(digits, ',') as has_mark from bared)
     select name,
       count(*) filter (has_mark and fits_point and not fits_comma)::double as point,
       count(*) filter (has_mark and fits_comma and not fits_point)::double as comma,
       count(*) filter (has_mark and fits_point and fits_comma)::double as doubtful,
       min(position) filter (has_mark and fits_point and fits_comma)::double as "firstDoubtful",
-      count(*) filter (is_odd and (fits_point or fits_comma))::double as odd,
-      list(distinct regexp_extract(if(is_odd, text, ''), ${literal(CURRENCY)})) filter (is_odd and (fits_point or fits_comma)) as currencies
+      list(distinct ${numeral.hasCurrency ? `if(is_odd, regexp_extract(text, ${literal(CURRENCY)}), '')` : "''"}) filter (is_odd and (fits_point or fits_comma)) as currencies
     from judged group by name`;
 }
 
@@ -94,7 +92,6 @@ export async function decideMarks(
   const commaColumns = columns.filter((column) => markOf(column) === 'comma').map((column) => column.name);
   return {
     commaColumns,
-    hasOdd: commaColumns.length > 0 || columns.some(({ odd }) => odd > 0),
     currencies: [...new Set(columns.flatMap(({ currencies }) => currencies ?? []))].filter(Boolean).sort(),
   };
 }

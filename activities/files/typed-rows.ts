@@ -1,9 +1,9 @@
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { messageOf } from '../errors.ts';
-import { findConventions, type Findings, mayTrustCasts, readingOf, type Stated } from './conventions.ts';
+import { findConventions, mayTrustCasts, readingOf, type Stated } from './conventions.ts';
 import { UnreadableFileError } from './errors.ts';
-import { asJson, isText, textOf, typedValueOf } from './fields.ts';
+import { asJson, textOf, typedValueOf } from './fields.ts';
 import type { Conventions, DateOrder, FileFormat, InputColumn } from './format.ts';
 import { judgedRows } from './judged-rows.ts';
 import type { OpenedFile } from './open-file.ts';
@@ -46,19 +46,24 @@ function withIds(rows: string, { derivedId }: FileFormat): string {
     from (select *, ${derivedId.fingerprint} as _fingerprint from (${rows}))`;
 }
 
-/** A file with a few bad rows is not worth the slower reading, unless that makes something of them. */
-async function areNeeded(
-  session: Session,
-  file: OpenedFile,
-  { columns }: FileFormat,
-  { conventions, hasOddNumbers }: Findings,
-): Promise<boolean> {
-  if (hasOddNumbers || conventions.dateOrder) return true;
-  const dates = columns.filter(({ kind }) => kind.isDate);
-  if (!dates.some((column) => isText(file, column))) return false;
-  const refused = `select columns('^f[0-9]+$'), reason as plain_reason from (${judged(file, dates, undefined)}) where reason is not null`;
-  const helped = `from (${judged(file, dates, conventions, refused)}) where reason is distinct from plain_reason`;
-  return (await session.count(`(${helped} limit 1)`)) > 0;
+/** Whether some conventions would make a value of a text that is none now. A file with a few bad rows is spared the rest. */
+async function mayGain(session: Session, file: OpenedFile, format: FileFormat): Promise<boolean> {
+  const columns = format.columns.filter(({ kind }) => kind.isDate ?? kind.numeral);
+  const names = columns.map(({ name }) => name);
+  const fields = `columns('^f[0-9]+$')`;
+  const read = `[${names.map((name) => `${identifier(name)} is not null`).join(', ')}]`;
+  const refused = `select ${fields}, ${read} as _plain from (${judged(file, columns, undefined)}) where reason is not null`;
+  const oneWay = `select ${fields}, _plain, ${read} as _one
+    from (${judged(file, columns, { dateOrder: 'dmy', commaColumns: [] }, refused)})`;
+  const bothWays = `select _plain, _one, ${read} as _other
+    from (${judged(file, columns, { dateOrder: 'mdy', commaColumns: names }, oneWay)})`;
+  // DuckDB pushes no filter past a volatile expression, and so parses each value once.
+  const gains = `list_bool_or(list_transform(_plain, lambda was, i: not was and (_one[i] or _other[i])))`;
+  return (
+    (await session.count(
+      `(from (select if(random() < 2, ${gains}, null) as gains from (${bothWays})) where gains limit 1)`,
+    )) > 0
+  );
 }
 
 /**
@@ -83,10 +88,9 @@ export async function readTypedRows<Kept extends { rows: number }>(
   async function read(): Promise<{ kept: Kept; conventions?: Conventions; warnings?: string[] }> {
     const isPlain = options.earlier === undefined && (await mayTrustCasts(session, file, format));
     const plain = isPlain ? await keep(undefined) : undefined;
-    if (plain?.rows === file.rows) return { kept: plain };
+    if (plain && (plain.rows === file.rows || !(await mayGain(session, file, format))))
+      return { kept: plain };
     const findings = await findConventions(session, file, format, options);
-    if (!(await areNeeded(session, file, format, findings)))
-      return { kept: plain ?? (await keep(undefined)) };
     return { ...findings, kept: await keep(findings.conventions) };
   }
   const {

@@ -14,7 +14,7 @@ const END = '([ T,]|$)';
 export const YEAR_LAST = `^${SHORT}${BETWEEN}${SHORT}${BETWEEN}${YEAR}${END}`;
 
 const TIME = String.raw`(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?([-+a-z].*)?`;
-const PARTS = String.raw`(?i)^(\d+)~(\w+)~(\d+)(?:(?:T|,? (?:at )?|,)${TIME})?$`;
+const PARTS = String.raw`(?i)^(\d+)~(\w+)~(\d+)(?:(?:T|,? (?:(?:at|um|om|klo?\.?) )?|,)${TIME})?$`;
 const PART_NAMES = literalList(['y', 'm', 'd', 'hour', 'minute', 'second', 'half', 'zone']);
 
 const rewritten = (text: string, pattern: string, rewrite: string): string =>
@@ -38,6 +38,13 @@ export function dateParts(tidy: string, order: DateOrder | undefined): string {
   ];
   const yearFirst = layouts.reduce((text, [pattern, rewrite]) => rewritten(text, pattern!, rewrite!), tidy);
   return `regexp_extract(if(contains(${tidy}, '~'), '', ${yearFirst}), ${literal(PARTS)}, ${PART_NAMES})`;
+}
+
+/** A short cut, several times faster, for the usual dates that end in a year of four digits. */
+export function fromUsual(text: string, order: DateOrder): string {
+  const date = order === 'dmy' ? '%d/%m/%Y' : '%m/%d/%Y';
+  const formats = literalList([`${date} %H:%M`, `${date} %H:%M:%S`, date]);
+  return `try_strptime(replace(replace(${text}, '.', '/'), '-', '/'), ${formats})`;
 }
 
 /** The date of `dateParts`. `century` is the SQL of what goes before a year of two digits. */

@@ -1,43 +1,7 @@
-import { createReadStream, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { openFile } from '../../activities/files/open-file.ts';
-import { readTypedRows } from '../../activities/files/typed-rows.ts';
-import { cardFiles } from '../../activities/pipelines/cards/file-format.ts';
-import { rowsOfRelation } from '../../client/sql.ts';
-import { openEngine } from '../support/fixtures.ts';
-import { CARD, csv, purchase, saved, scratchPath } from '../support/purchases.ts';
-
-const engine = await openEngine();
-
-function readPath(path, dateOrder) {
-  return engine.session(async (session) => {
-    const file = await openFile(
-      session,
-      { name: 'the file', bytes: createReadStream(path, { highWaterMark: 1000 }) },
-      cardFiles,
-    );
-    const inOrder = (query) => rowsOfRelation(session, `(from (${query}) order by position)`);
-    const keep = async (query) => {
-      const values = await inOrder(query);
-      return { values, rows: values.length };
-    };
-    const { kept, unreadable } = await readTypedRows(session, file, cardFiles, { dateOrder, keep });
-    const bad = unreadable ? await inOrder(unreadable.source) : [];
-    expect(bad.length).toBe(unreadable?.rows ?? 0);
-    return { rows: kept.values, bad };
-  });
-}
-const read = (content, dateOrder) => readPath(saved(content), dateOrder);
-
-async function asParquet(rows, select) {
-  const path = scratchPath('purchases.data');
-  await engine.session((session) =>
-    session.run(
-      `copy (select ${select} from read_csv('${saved(rows)}', all_varchar = true)) to '${path}' (format parquet)`,
-    ),
-  );
-  return path;
-}
+import { CARD, csv, purchase } from '../support/purchases.ts';
+import { asParquet, read, readPath } from './reading.ts';
 
 const TYPED = {
   ...purchase(),
@@ -179,11 +143,13 @@ describe('dates that end in their year', () => {
   test('need the order when nothing shows it', async () => {
     const rows = dated('01/02/2019 10:00', '03/04/1980');
     await expect(read(rows)).rejects.toThrow('--date-order');
-    expect(await datesOf(rows, 'dmy')).toEqual([['2019-02-01 10:00:00+00', '1980-04-03']]);
+    expect(await datesOf(rows, { dateOrder: 'dmy' })).toEqual([['2019-02-01 10:00:00+00', '1980-04-03']]);
   });
 
   test('refuse an order that the file contradicts', async () => {
-    await expect(read(dated('13/02/2019 10:00', '03/04/1980'), 'mdy')).rejects.toThrow('can only be dmy');
+    await expect(read(dated('13/02/2019 10:00', '03/04/1980'), { dateOrder: 'mdy' })).rejects.toThrow(
+      'can only be dmy',
+    );
     await expect(read(dated('13/02/2019 10:00', '03/14/1980'))).rejects.toThrow('with the month first');
   });
 });
