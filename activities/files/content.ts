@@ -5,7 +5,7 @@ import { createGunzip } from 'node:zlib';
 import { peek, type Peeked } from './blocks.ts';
 import { UnreadableFileError } from './errors.ts';
 import type { ReadOptions } from './format.ts';
-import { expectSaneUnpacking } from './limits.ts';
+import { ANY_RATIO_UP_TO, expectSaneUnpacking } from './limits.ts';
 import { asUtf8, type Text } from './text-encoding.ts';
 
 export interface FileBytes {
@@ -36,11 +36,15 @@ async function* gunzipped(name: string, blocks: AsyncIterable<Buffer>): AsyncGen
   // Whatever fails also ends the loop below.
   pipeline(Readable.from(blocks, { objectMode: false }), gunzip).catch(() => undefined);
   let unpacked = 0;
+  // Nothing is passed on before the ratio counts, so no time is spent on the rows of a file that it refuses at once.
+  const held: Buffer[] = [];
   try {
     for await (const chunk of gunzip as AsyncIterable<Buffer>) {
       expectSaneUnpacking(name, { packed: gunzip.bytesWritten, unpacked: (unpacked += chunk.length) });
-      yield chunk;
+      held.push(chunk);
+      if (unpacked > ANY_RATIO_UP_TO) yield* held.splice(0);
     }
+    yield* held;
   } catch (error) {
     const { code = '' } = error as NodeJS.ErrnoException;
     if (!code.startsWith('Z_')) throw error;

@@ -13,7 +13,7 @@ export const HEAD_ROWS = 100;
 
 /** Purchases pack to between a third and a twentieth. */
 const MAX_RATIO = 200;
-const ANY_RATIO_UP_TO = 4 * MIB;
+export const ANY_RATIO_UP_TO = 4 * MIB;
 const MAX_UNPACKED_GIB = 32;
 
 export function expectFewColumns(name: string, columns: number): void {

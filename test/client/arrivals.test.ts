@@ -1,7 +1,10 @@
 import { appendFileSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { Arrivals } from '../../client/watch/arrivals.ts';
+import { measure } from '../../client/watch/extent.ts';
+import { workbook } from '../files/workbooks.ts';
 import { scratchFolder } from '../support/fixtures.ts';
 
 function watched() {
@@ -35,7 +38,18 @@ test('a file is taken once it stands still, and again once it has grown', async 
   expect(await takeAfterQuiet(1)).toEqual(['day.csv']);
 });
 
+const halves = (bytes, cut) => [bytes.subarray(0, -cut), bytes.subarray(-cut)];
+
 test.each([
+  [
+    'UTF-16 cut in mid-line',
+    'a.csv',
+    ...halves(Buffer.from('\uFEFFa,b\n1,2\n', 'utf16le'), 4),
+    'ends in mid-line',
+  ],
+  ['JSON Lines cut in mid-line', 'a.jsonl', '{"a":"5\\" nails"', '}\n', 'ends in mid-line'],
+  ['gzip cut off', 'a.csv.gz', ...halves(gzipSync('a,b\n1,2'), 4), 'lacks its end'],
+  ['a workbook cut off', 'a.XLSX', ...halves(workbook({ Sheet1: [['a']] }), 4), 'lacks its end'],
   ['a CSV cut in mid-line', 'a.csv', 'a,b\n1,', '2\n', 'ends in mid-line'],
   ['a CSV cut inside quotes', 'a.csv', 'a,b\n1,"two\n', 'lines"\n', 'ends in mid-line'],
   ['a Parquet file without its footer', 'a.parquet', 'PAR1 rows', ' footer PAR1', 'lacks its end'],
@@ -46,6 +60,19 @@ test.each([
   append(name, rest);
   expect(await takeAfterQuiet(1)).toEqual([name]);
   expect(warnings).toEqual([expect.stringContaining(reason)]);
+});
+
+test.each([
+  ['any line ends', Buffer.from('a,b\r\r\n1,2\r3,4\n')],
+  ['UTF-16', Buffer.from('a,b\n1,\u010A\n\n3,4\n', 'utf16le')],
+  ['gzip', gzipSync('a,b\n1,2\n\n3,4\n')],
+])('lines are counted as a load numbers them, with %s', async (_, bytes) => {
+  const { append, path } = watched();
+  append('a.csv', bytes);
+  expect(await measure({ name: path('a.csv'), size: bytes.length })).toMatchObject({
+    lines: 4,
+    ends: 'line',
+  });
 });
 
 test('a last line that never gets its line break is taken in the end', async () => {

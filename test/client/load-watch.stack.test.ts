@@ -1,6 +1,8 @@
 import { appendFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { grid, workbook } from '../files/workbooks.ts';
 import { csv, purchase } from '../support/purchases.ts';
 import { ulbRow } from '../support/ulb-rows.ts';
 import { openCluster } from '../workflows/cluster.ts';
@@ -12,7 +14,10 @@ test('`load --watch` waits for a worker, passes bad files over, and takes each r
   const { client, folder, start, startWorker } = await openCluster();
   const path = (name) => join(folder, 'inbox', name);
   mkdirSync(path(''));
-  const watcher = await start(['load', '--watch', 'inbox'], 'Watching');
+  const watcher = await start(
+    ['load', '--watch', 'inbox', '--decimal-mark', 'comma', '--encoding', 'windows-1251', '--sheet', 'June'],
+    'Watching',
+  );
   const said = (text) => watcher.lines.filter((line) => line.includes(text)).length;
   const counts = async () =>
     Object.values(
@@ -37,6 +42,15 @@ test('`load --watch` waits for a worker, passes bad files over, and takes each r
   // The same values again are another purchase, which only the whole file shows.
   appendFileSync(path('ulb.csv'), withoutHeader([ulbRow(1)]));
   await expect.poll(counts, patiently).toEqual([2, 3, 2, 2]);
+
+  const legacy =
+    'trans_num;cc_num;amt;trans_date_trans_time;city\nt3;9900;1.234;13.02.24 10:00;\xD3\xF4\xE0\n';
+  writeFileSync(path('legacy.csv.gz'), gzipSync(Buffer.from(legacy, 'latin1')));
+  writeFileSync(path('book.xlsx'), workbook({ May: grid([ulbRow(2), ulbRow(3)]), June: grid([ulbRow(4)]) }));
+  await expect.poll(counts, patiently).toEqual([3, 3, 3, 3]);
+  expect(await client.sql("select amt, city from bronze.transactions where trans_num = 't3'")).toEqual([
+    { amt: 1234, city: 'Уфа' },
+  ]);
 
   expect(await watcher.end('SIGINT')).toEqual([0, null]);
   expect([said('a-doubtful.csv has dates'), said('b-unknown.csv does not hold')]).toEqual([1, 1]);
