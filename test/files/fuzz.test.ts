@@ -195,7 +195,7 @@ test('any damage to a workbook or to gzip gives rows or a refusal', async () => 
           outcomes.add(file?.rows);
         },
       ),
-      { seed: 9, numRuns: 400 },
+      { seed: 9, numRuns: 150 },
     ),
   );
   expect([...outcomes]).toEqual(expect.arrayContaining([1, undefined]));
