@@ -55,7 +55,8 @@ export class Engine {
       ...(threads === undefined ? {} : { threads: String(threads) }),
     });
     const engine = new Engine(instance, folder, store);
-    await engine.configure("set global TimeZone = 'UTC'");
+    // Both would follow the machine, and a Thai locale counts years from 543 BC.
+    await engine.configure("set global TimeZone = 'UTC'; set global Calendar = 'gregorian'");
     if (httpfsExtension !== undefined)
       await engine.configure(`load ${literal(httpfsExtension)}; ${S3_CACHING}`);
     return engine;
@@ -66,7 +67,7 @@ export class Engine {
     await this.renewSecret();
     const name = `session_${++this.sessionCount}`;
     const folder = join(this.folder, name);
-    await mkdir(folder).catch((error: unknown) => {
+    await mkdir(folder, { recursive: true, mode: 0o700 }).catch((error: unknown) => {
       throw explainedIfScratchFull(error, this.folder);
     });
     const connection = await this.instance.connect();

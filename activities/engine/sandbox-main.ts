@@ -25,7 +25,8 @@ async function openLocked({ setUp, files, limits }: SandboxRequest): Promise<Duc
   });
   const connection = await instance.connect();
   // With no temporary folder, not even a spill is written.
-  await connection.run(`set TimeZone = 'UTC'; set temp_directory = ''; set allow_persistent_secrets = false;
+  await connection.run(`set TimeZone = 'UTC'; set Calendar = 'gregorian';
+    set temp_directory = ''; set allow_persistent_secrets = false;
     set allowed_paths = ${literalList(files)}; set enable_external_access = false`);
   for (const statement of setUp) await connection.run(statement);
   await connection.run('set lock_configuration = true; begin transaction read only');
