@@ -1,9 +1,11 @@
 import pLimit from 'p-limit';
+import { withoutAsOf } from '../activities/engine/as-of.ts';
 import { QueryError, tablesReadBy } from '../activities/engine/parse-query.ts';
 import { runInSandbox, type SandboxRequest, type SandboxResult } from '../activities/engine/sandbox.ts';
 import { claimScratchFolder } from '../activities/engine/scratch.ts';
 import { identifier } from '../activities/engine/sql-text.ts';
 import { bind, bindingSql } from '../activities/lake/catalog.ts';
+import { readEarlier } from '../activities/lake/earlier.ts';
 import { type Lake, rowsOf, type TableState } from '../activities/lake/lake.ts';
 import { type Loan, Mirror } from '../activities/lake/mirror.ts';
 import { throughViews } from '../activities/lake/views.ts';
@@ -116,10 +118,11 @@ export class Gold {
       throw new QueryError(`A query is limited to ${grouped(LONGEST_QUERY)} characters. Shorten it.`);
     const { settings } = this.connections;
     const lake = await this.connections.lake();
-    const { tables, views } = await lake.engine.session(
-      async (session) => throughViews(session, await tablesReadBy(session, query), BUILT_IN.views),
-      signal,
-    );
+    const { tables, views, plain, earlier } = await lake.engine.session(async (session) => {
+      const read = await throughViews(session, await tablesReadBy(session, query), BUILT_IN.views);
+      const { query: plain, earlier } = await withoutAsOf(session, query);
+      return { ...read, plain, earlier };
+    }, signal);
     const limits = {
       ...RESULT_LIMITS[format],
       seconds: settings.sqlSeconds,
@@ -128,12 +131,14 @@ export class Gold {
     };
     return this.inTurn(async () => {
       const states = await readGold(lake, tables);
+      // `tables` has their names too, so they are known to be in gold.
+      for (const each of earlier) states.push(await readEarlier(lake, BUILT_IN, each));
       let loan: Loan | undefined;
       try {
         return await runInSandbox(async () => {
           loan = await (await this.mirror(lake)).lend(states);
           const bindings = [...loan.scans, ...views].map(({ name, sql }) => bindingSql(name, sql));
-          return { query, format, limits, files: loan.files, setUp: [ALL_MACROS, ...bindings] };
+          return { query: plain, format, limits, files: loan.files, setUp: [ALL_MACROS, ...bindings] };
         }, signal);
       } finally {
         await loan?.release();

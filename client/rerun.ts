@@ -7,6 +7,8 @@ import { startRun } from './start-run.ts';
 
 const NEVER_AGAIN: Partial<Record<string, string>> = {
   load: 'A load cannot be repeated, since its uploads are deleted when it ends. Run `fraudlake load` on the files again: what is loaded already is skipped.',
+  restoreTable:
+    'A restore cannot be repeated, since it would drop what has arrived since. Run `fraudlake refresh` to finish its rebuild.',
   label: 'A label cannot be repeated, since it might replace a newer one. Label the purchase again.',
 };
 

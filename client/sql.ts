@@ -1,15 +1,19 @@
 import { readFile } from 'node:fs/promises';
 import { isSafeNumber, parse } from 'lossless-json';
+import { withoutAsOf } from '../activities/engine/as-of.ts';
 import { exportJson } from '../activities/engine/export.ts';
 import type { Session } from '../activities/engine/session.ts';
+import { bind } from '../activities/lake/catalog.ts';
+import { readEarlier } from '../activities/lake/earlier.ts';
+import { rowsOf } from '../activities/lake/lake.ts';
 import { withUserQuery } from '../activities/lake/query.ts';
-import { bindLake } from '../activities/pipelines/catalog.ts';
+import { bindLake, BUILT_IN } from '../activities/pipelines/catalog.ts';
 import type { Connections } from './connections.ts';
 
 /** Times are text. So are integers and decimals that a JavaScript number would round. */
 export type Row = Record<string, unknown>;
 
-/** Runs `use` on a relation that stands for the query, over every table as it is now. */
+/** Runs `use` on a relation that stands for the query, over every table as it is now, or as an AT clause asks. */
 export async function withQuery<Result>(
   connections: Connections,
   query: string,
@@ -18,7 +22,10 @@ export async function withQuery<Result>(
   const lake = await connections.lake();
   return lake.engine.session(async (session) => {
     await bindLake(session, lake);
-    return withUserQuery(session, query, (relation) => use(session, relation));
+    const { query: plain, earlier } = await withoutAsOf(session, query);
+    for (const each of earlier)
+      await bind(session, each.boundAs, rowsOf(await readEarlier(lake, BUILT_IN, each)));
+    return withUserQuery(session, plain, (relation) => use(session, relation));
   });
 }
 

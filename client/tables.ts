@@ -1,13 +1,29 @@
 import { rowCount } from '../activities/delta/stats.ts';
+import { type AsOf, historyOf, snapshotAsOf, type TableVersion } from '../activities/delta/time-travel.ts';
+import { RefusalError } from '../activities/errors.ts';
 import { readGraph } from '../activities/pipelines/graph.ts';
+import { planRestore } from '../activities/pipelines/restore-plan.ts';
 import { storedTables } from '../activities/pipelines/stored-tables.ts';
 import { staleMsOf } from '../infra/resources.ts';
-import type { OptimizeInput, OptimizeResult, RunKind } from '../workflows/contracts.ts';
+import {
+  type OptimizeInput,
+  type OptimizeResult,
+  type RestoreTableInput,
+  type RestoreTableResult,
+  retentionProblem,
+  type RunKind,
+  type VacuumInput,
+  type VacuumResult,
+} from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
 import type { Run } from './run.ts';
 import { startRun } from './start-run.ts';
 
-export type { OptimizeResult };
+export type { AsOf, OptimizeResult, RestoreTableResult, TableVersion, VacuumResult };
+
+export type VacuumOptions = Omit<VacuumInput, 'tables'>;
+
+export const HISTORY_LENGTH = { usual: 20, most: 10_000 };
 
 export interface TableNode {
   name: string;
@@ -54,15 +70,63 @@ export class Tables {
   }
 
   async startOptimize(names: string | readonly string[] = []): Promise<Run<OptimizeResult>> {
-    const input: OptimizeInput = { tables: [names].flat() };
-    return this.start('optimize', 'Compact', input);
+    const input = { tables: [names].flat() } satisfies OptimizeInput;
+    return this.start('optimize', 'Compact', input.tables, input);
+  }
+
+  /** Deletes the files that only versions past the retention need, of the named tables or of all. */
+  async vacuum(names?: string | readonly string[], options?: VacuumOptions): Promise<VacuumResult> {
+    return (await this.startVacuum(names, options)).result();
+  }
+
+  async startVacuum(
+    names: string | readonly string[] = [],
+    { retainHours, force, dryRun }: VacuumOptions = {},
+  ): Promise<Run<VacuumResult>> {
+    const input = { tables: [names].flat(), retainHours, force, dryRun } satisfies VacuumInput;
+    const problem = retentionProblem(input);
+    if (problem !== undefined) throw new RefusalError(problem);
+    return this.start('vacuum', 'Vacuum', input.tables, input);
+  }
+
+  /** The table's last versions, newest first. It reads the log only, and needs no worker. */
+  async history(
+    name: string,
+    { limit = HISTORY_LENGTH.usual }: { limit?: number } = {},
+  ): Promise<TableVersion[]> {
+    if (!Number.isInteger(limit) || limit < 1 || limit > HISTORY_LENGTH.most)
+      throw new RefusalError(`The limit is ${limit}. Give a whole number from 1 to ${HISTORY_LENGTH.most}.`);
+    const lake = await this.connections.lake();
+    await storedTables(lake, [name]);
+    return historyOf(lake.delta({ name }), limit);
+  }
+
+  /** Gives the table an earlier version's rows, and rebuilds what lies downstream. Kafka's offsets stay. */
+  async restore(name: string, asOf: AsOf): Promise<RestoreTableResult> {
+    return (await this.startRestore(name, asOf)).result();
+  }
+
+  async startRestore(name: string, asOf: AsOf): Promise<Run<RestoreTableResult>> {
+    if ('time' in asOf && !(asOf.time.getTime() <= Date.now()))
+      throw new RefusalError(
+        'A table can only be restored to a time that has passed. Check it, and its zone.',
+      );
+    const lake = await this.connections.lake();
+    await planRestore(lake, name);
+    const { version } = await snapshotAsOf(lake.delta({ name }), name, asOf);
+    const input: RestoreTableInput = { table: name, version };
+    return this.start('restoreTable', `Restore version ${version} of`, [name], input);
   }
 
   /** A wrong name is refused here, so that it is no failed run. */
-  private async start<Result>(kind: RunKind, verb: string, input: OptimizeInput): Promise<Run<Result>> {
-    const { tables = [] } = input;
-    await Promise.all([this.connections.temporal(), storedTables(await this.connections.lake(), tables)]);
-    const summary = `${verb} ${tables.length === 1 ? tables[0]! : 'tables'}`;
-    return startRun(this.connections, { kind, subject: 'tables', summary, input });
+  private async start<Result>(
+    kind: RunKind,
+    verb: string,
+    names: readonly string[],
+    input: object,
+  ): Promise<Run<Result>> {
+    await storedTables(await this.connections.lake(), names);
+    const subject = names.length === 1 ? names[0]! : 'tables';
+    return startRun(this.connections, { kind, subject, summary: `${verb} ${subject}`, input });
   }
 }

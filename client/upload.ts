@@ -55,11 +55,23 @@ export async function uploadFiles(
   const local = entries.flatMap(({ name, pieces }) => (pieces ? { path: name, ...pieces } : []));
   let sent = 0;
   const total = bytesOf(local);
-  await pLimit(2).map(local, (file) =>
-    sendPieces(store, file, (bytes) => onUpload?.((sent += bytes), total)),
-  );
-
   const manifest = inBatches(entries, bytesOf(files));
+  const failures: unknown[] = [];
+  // All end first, or a piece could land after the others have been deleted.
+  await pLimit(2).map(local, async (file) => {
+    if (failures.length > 0) return;
+    await sendPieces(store, file, (bytes) => onUpload?.((sent += bytes), total)).catch((error: unknown) =>
+      failures.push(error),
+    );
+  });
+  if (failures.length > 0) {
+    // If the store is down, `maintain` sweeps them up.
+    await store
+      .list(`${upload}/`)
+      .then((objects) => store.delete(objects.map((each) => each.url)))
+      .catch(() => undefined);
+    throw failures[0];
+  }
   await store.put(manifestUrl(upload), JSON.stringify(manifest));
   return { upload, files: files.length, batches: manifest.batches.length };
 }

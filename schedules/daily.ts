@@ -1,7 +1,13 @@
 // Temporal's own time zones skip a daily run when the clocks go forward over it, and repeat it when they
 // go back (https://github.com/temporalio/temporal/issues/8205). So we work out each date's one instant
 // ourselves, and give Temporal those in UTC.
-import { type CalendarSpecDescription, MONTHS, type Range } from '@temporalio/client';
+import {
+  type CalendarSpecDescription,
+  type DayOfWeek,
+  DAYS_OF_WEEK,
+  MONTHS,
+  type Range,
+} from '@temporalio/client';
 
 const DAY_MS = 86_400_000;
 /** Each reconcile renews them. Past these years the job still runs daily, at a fixed offset. */
@@ -88,4 +94,23 @@ export function dailyCalendars(time: string, timeZone: string, now: Date): Calen
   const last = runs.at(-1)!;
   if (runs.every((run) => timeOfDay(run) === timeOfDay(last))) return [everyDayAt(last)];
   return [...calendarsOf(runs), { ...everyDayAt(last), year: [range(firstYear + EXACT_YEARS, LAST_YEAR)] }];
+}
+
+/** The same, on one day of the zone's week. In UTC that may be the day before or after. */
+export function weeklyCalendars(
+  day: DayOfWeek,
+  time: string,
+  timeZone: string,
+  now: Date,
+): CalendarSpecDescription[] {
+  const offset = clockIn(timeZone)(now.getTime()) - now.getTime();
+  return dailyCalendars(time, timeZone, now).map((calendar) => {
+    const inUtc = Date.UTC(1970, 0, 1, calendar.hour[0]!.start, calendar.minute[0]!.start);
+    // Rounding makes up for today's offset being an hour off the calendar's.
+    const daysAhead = Math.round((inUtc + offset - Date.parse(`1970-01-01T${time}Z`)) / DAY_MS);
+    return {
+      ...calendar,
+      dayOfWeek: [range(DAYS_OF_WEEK[(DAYS_OF_WEEK.indexOf(day) - daysAhead + 7) % 7]!)],
+    };
+  });
 }

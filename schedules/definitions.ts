@@ -2,11 +2,13 @@ import type { ScheduleDescription, ScheduleSpecDescription } from '@temporalio/c
 import { ms } from 'ms';
 import type { Settings } from '../infra/settings.ts';
 import { queueOf, RUN_TIMEOUT, type RunKind } from '../workflows/contracts.ts';
-import { dailyCalendars } from './daily.ts';
+import { dailyCalendars, weeklyCalendars } from './daily.ts';
 
 const SHORTEST_CATCH_UP_MS = 10_000;
 /** A machine that was off at the hour makes up for that one run, and never for several. */
 const DAILY_CATCH_UP_MS = 22 * 3_600_000;
+/** So a machine that is off at weekends has its run on Monday. */
+const WEEKLY_CATCH_UP_MS = 6 * 86_400_000;
 
 /** In the form in which Temporal describes a schedule, so that the two can be compared. */
 export interface ScheduleDefinition {
@@ -35,6 +37,15 @@ function daily(time: string, timeZone: string, now: Date): Timing {
     spec: { calendars: dailyCalendars(time, timeZone, now).map((calendar) => ({ ...calendar, comment })) },
     catchupWindow: DAILY_CATCH_UP_MS,
   };
+}
+
+function onSundays(time: string, timeZone: string, now: Date): Timing {
+  const comment = `Sundays at ${time} ${timeZone}`;
+  const calendars = weeklyCalendars('SUNDAY', time, timeZone, now).map((calendar) => ({
+    ...calendar,
+    comment,
+  }));
+  return { spec: { calendars }, catchupWindow: WEEKLY_CATCH_UP_MS };
 }
 
 export function define(
@@ -96,6 +107,13 @@ export function scheduleDefinitions(
       [],
       daily(settings.reportAt, settings.timeZone, now),
       "Send the day's figures",
+    ),
+    define(
+      'maintain',
+      'maintain',
+      [],
+      onSundays('03:00', settings.timeZone, now),
+      'Compact and vacuum all tables',
     ),
   ];
 }

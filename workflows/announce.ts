@@ -46,6 +46,7 @@ const withoutFigures = (text: string): string =>
 const NOUNS: Partial<Record<string, string>> = {
   retryQuarantine: 'quarantine retry',
   optimize: 'compaction',
+  restoreTable: 'restore',
   maintain: 'maintenance run',
 };
 

@@ -1,9 +1,12 @@
+import type { Vacuumed } from '../activities/adapters/upkeep.ts';
 import type { LoadCounts } from '../activities/loading/commit-load.ts';
 import type { ReadOptions } from '../activities/files/format.ts';
 import type { StepRecord, StepResult, RunRecord } from '../activities/history/records.ts';
 import type { ScorerProgress } from '../activities/live/scorer.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
 import type { Compaction } from '../activities/lake/compact.ts';
+import type { Restored } from '../activities/lake/restore.ts';
+import type { Swept } from '../activities/lake/sweep.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
 import type { ModelRun } from '../activities/models/train-models.ts';
@@ -43,6 +46,9 @@ export const RUN_TIMEOUT = {
   retrain: '6 hours',
   retryQuarantine: '6 hours',
   optimize: '12 hours',
+  vacuum: '12 hours',
+  maintain: '12 hours',
+  restoreTable: '6 hours',
   label: '12 hours',
   report: '1 hour',
   job: '48 hours',
@@ -119,13 +125,64 @@ export interface RetryQuarantineInput extends RetryOptions {
 
 export interface RetryQuarantineResult extends RetryCounts, Summarised {}
 
+export type PerTable<Result> = (Result & { table: string })[];
+
 export interface OptimizeInput {
   /** With none, all. */
   tables?: string[];
 }
 
 export interface OptimizeResult extends Summarised {
-  tables: (Compaction & { table: string })[];
+  tables: PerTable<Compaction>;
+}
+
+/** How far back tables can be read and restored. Their logs remember a removed file no longer. */
+export const RETAIN_HOURS = 30 * 24;
+export const SAFE_RETAIN_HOURS = 7 * 24;
+
+export interface VacuumInput extends OptimizeInput {
+  /** 720 by default, and at most. */
+  retainHours?: number;
+  /** Allows fewer than 168 hours. */
+  force?: boolean;
+  /** Counts the files, and deletes none. */
+  dryRun?: boolean;
+}
+
+export function retentionProblem({
+  retainHours = RETAIN_HOURS,
+  force,
+  dryRun,
+}: VacuumInput): string | undefined {
+  if (!(retainHours >= 0 && retainHours <= RETAIN_HOURS))
+    return `A vacuum cannot retain ${retainHours} hours. Give 0 to ${RETAIN_HOURS}.`;
+  if (retainHours >= SAFE_RETAIN_HOURS || force || dryRun) return undefined;
+  return `Retaining under ${SAFE_RETAIN_HOURS} hours may fail running queries and runs, and what is deleted cannot be restored. See what would go with --dry-run, then add --force.`;
+}
+
+export interface VacuumResult extends Summarised {
+  tables: PerTable<Vacuumed>;
+  dryRun: boolean;
+}
+
+export interface MaintainResult extends Summarised {
+  compacted: PerTable<Compaction>;
+  vacuumed: PerTable<Vacuumed>;
+  logs: PerTable<{ files: number }>;
+  swept: Swept;
+}
+
+export interface RestoreTableInput {
+  table: string;
+  version: number;
+}
+
+export interface RestoreTableResult extends Restored, Summarised {
+  table: string;
+  /** The version whose rows it has again. */
+  restoredVersion: number;
+  rebuilt: BuildResult[];
+  warnings: string[];
 }
 
 export interface JobInput {

@@ -1,9 +1,9 @@
-import { ApplicationFailure, CancellationScope, TemporalFailure } from '@temporalio/workflow';
+import { ApplicationFailure } from '@temporalio/workflow';
 import type { BuildResult } from '../activities/lake/build.ts';
 import type { DueTable } from '../activities/own-tables/plan.ts';
 import { causeOf } from './announce.ts';
 import { brief, bulk } from './policies.ts';
-import { type Step, together } from './steps.ts';
+import { type Step, together, unlessCancelled } from './steps.ts';
 import { counted, describeBuilds } from './summaries.ts';
 
 const failure = (message: string): ApplicationFailure =>
@@ -38,8 +38,7 @@ export async function refreshOwnTables(
     try {
       return await step(table, work, (built) => describeBuilds([built]));
     } catch (error) {
-      if (!(error instanceof TemporalFailure) || CancellationScope.current().consideredCancelled) throw error;
-      problems.set(table, causeOf(error));
+      problems.set(table, causeOf(unlessCancelled(error)));
       return undefined;
     }
   };

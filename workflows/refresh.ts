@@ -1,13 +1,14 @@
 import type { BuildResult } from '../activities/lake/build.ts';
+import type { RefreshPlan } from '../activities/lake/refresh-plan.ts';
 import { announcingFailure } from './announce.ts';
 import type { RefreshInput, RefreshResult } from './contracts.ts';
+import { compactTables } from './each-table.ts';
 import { exclusively } from './lock.ts';
 import { refreshOwnTables } from './own-tables.ts';
 import { brief, bulk } from './policies.ts';
 import { rebuildTable } from './rebuild.ts';
-import { together, trackSteps } from './steps.ts';
+import { type Step, together, trackSteps, unlessCancelled } from './steps.ts';
 import { describeBuilds, describeScoring } from './summaries.ts';
-import { compactTables, unlessCancelled } from './upkeep.ts';
 
 /** Takes what is new in bronze through silver to gold. Each stage reads the versions that those before it left. */
 export function refresh(input: RefreshInput): Promise<RefreshResult> {
@@ -17,34 +18,9 @@ export function refresh(input: RefreshInput): Promise<RefreshResult> {
 async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Promise<RefreshResult> {
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
-    const {
-      versions,
-      stages,
-      largeRebuilds,
-      hasOwnTables,
-      hasNoModel,
-      fragmented = [],
-    } = await step('check bronze', (name) => brief(name).planRefresh({ pipeline, full, date }));
-
-    const tables: BuildResult[] = [];
-    for (const stage of stages) {
-      const build = (table: string): Promise<BuildResult> =>
-        (largeRebuilds.includes(table) ? rebuildTable : bulk(table).buildTable)({
-          pipeline,
-          table,
-          versions,
-          full,
-          date,
-        });
-      const built = await step(stage.name, () => together(stage.tables.map(build)), describeBuilds);
-      for (const { table, version } of built) versions[table] = version;
-      tables.push(...built);
-    }
-
-    // A dimension keeps a row until the facts that refer to it are gone.
-    if (tables.some(({ hasOrphans }) => hasOrphans)) {
-      await step('prune dimensions', (name) => bulk(name).pruneOrphans({ pipeline, versions }));
-    }
+    const plan = await step('check bronze', (name) => brief(name).planRefresh({ pipeline, full, date }));
+    const { versions, hasOwnTables, hasNoModel, fragmented = [] } = plan;
+    const tables = await buildStages(step, { pipeline, full, date }, plan);
     // Also when nothing was new, or a disagreement would fail one run and then be forgotten.
     await step('verify', (name) => bulk(name).verifyTables({ pipeline, versions }));
     const scoring = hasNoModel
@@ -61,4 +37,32 @@ async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Pro
       summary: describeBuilds(tables) + (hasNoModel ? '' : `; ${describeScoring(scoring)}`),
     };
   });
+}
+
+/** Builds a plan's tables, and notes their new versions in it. */
+export async function buildStages(
+  step: Step,
+  { pipeline, full = false, date }: RefreshInput,
+  { versions, stages, largeRebuilds }: RefreshPlan,
+): Promise<BuildResult[]> {
+  const tables: BuildResult[] = [];
+  for (const stage of stages) {
+    const build = (table: string): Promise<BuildResult> =>
+      (largeRebuilds.includes(table) ? rebuildTable : bulk(table).buildTable)({
+        pipeline,
+        table,
+        versions,
+        full,
+        date,
+      });
+    const built = await step(stage.name, () => together(stage.tables.map(build)), describeBuilds);
+    for (const { table, version } of built) versions[table] = version;
+    tables.push(...built);
+  }
+
+  // A dimension keeps a row until the facts that refer to it are gone.
+  if (tables.some(({ hasOrphans }) => hasOrphans)) {
+    await step('prune dimensions', (name) => bulk(name).pruneOrphans({ pipeline, versions }));
+  }
+  return tables;
 }

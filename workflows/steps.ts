@@ -5,6 +5,7 @@ import {
   log,
   setCurrentDetails,
   setHandler,
+  TemporalFailure,
   upsertMemo,
   workflowInfo,
 } from '@temporalio/workflow';
@@ -79,6 +80,12 @@ export function trackSteps(): Steps {
 export async function together<Result>(tasks: Promise<Result>[]): Promise<Result[]> {
   await Promise.allSettled(tasks);
   return Promise.all(tasks);
+}
+
+/** Returns a step's failure, for a run that goes on after it. Throws a cancellation, and a fault in the workflow's code. */
+export function unlessCancelled(error: unknown): TemporalFailure {
+  if (!(error instanceof TemporalFailure) || CancellationScope.current().consideredCancelled) throw error;
+  return error;
 }
 
 /** Whether a child could not start because a workflow with its id is running. */

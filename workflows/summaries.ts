@@ -1,11 +1,14 @@
+import type { Vacuumed } from '../activities/adapters/upkeep.ts';
 import type { BuildResult } from '../activities/lake/build.ts';
 import type { Compaction } from '../activities/lake/compact.ts';
+import type { Swept } from '../activities/lake/sweep.ts';
 import type { LoadCounts } from '../activities/loading/commit-load.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
 import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { ModelRun } from '../activities/models/train-models.ts';
 import type { TrainingPlan } from '../activities/models/training-plan.ts';
 import type { RetryCounts } from '../activities/quarantine/retry.ts';
+import type { PerTable } from './contracts.ts';
 
 /** Not `toLocaleString`, whose output may differ between the hosts that replay a run. */
 export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');
@@ -39,7 +42,7 @@ export function describeBuilds(builds: BuildResult[]): string {
   return changed.map(describe).join(', ') || 'nothing new';
 }
 
-export function describeCompactions(tables: readonly (Compaction & { table: string })[]): string {
+export function describeCompactions(tables: PerTable<Compaction>): string {
   const merged = tables
     .filter(({ filesRemoved }) => filesRemoved > 0)
     .map(
@@ -48,6 +51,20 @@ export function describeCompactions(tables: readonly (Compaction & { table: stri
     );
   return merged.join(', ') || 'no files to merge';
 }
+
+export function describeVacuum(tables: PerTable<Vacuumed>, dryRun = false): string {
+  const found = tables
+    .filter(({ files }) => files > 0)
+    .map(
+      ({ table, files, bytes }) =>
+        `${table} ${counted(files, 'file')} (${grouped(Math.ceil(bytes / 1e6))} MB)`,
+    );
+  if (found.length === 0) return 'no files to delete';
+  return `${dryRun ? 'would delete' : 'deleted'} ${found.join(', ')}`;
+}
+
+export const describeSweep = ({ objects, unfinishedUploads }: Swept): string =>
+  `${counted(objects, 'staged object')} and ${counted(unfinishedUploads, 'unfinished upload')} removed`;
 
 export function describeScoring(scoring: ScoringResult): string {
   return 'skipped' in scoring

@@ -60,9 +60,11 @@ const protocol = z.object({
 
 const txn = z.object({ appId: z.string(), version: z.number(), lastUpdated: z.number().optional() });
 
+const LAST_DATE_MS = 8.64e15;
+
 // Writers may put anything here, so nothing in it can make a commit unreadable.
 const commitInfo = z.looseObject({
-  timestamp: z.number().optional().catch(undefined),
+  timestamp: z.number().min(0).max(LAST_DATE_MS).optional().catch(undefined),
   txnId: z.string().optional().catch(undefined),
 });
 

@@ -11,6 +11,9 @@ export interface Changes {
   removed: DataFile[];
 }
 
+/** A commit that sets this marker to a new value tells readers of changes to read the whole table instead. */
+export const START_OVER = 'fraudlake.startOver';
+
 export function changesBetween(before: Snapshot, after: Snapshot, commits: readonly Commit[]): Changes {
   const earlier = byPath(before.files);
   const later = filesWithoutRearranging(before, commits) ?? byPath(after.files);

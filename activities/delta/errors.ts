@@ -7,7 +7,7 @@ export class CommitConflictError extends FraudlakeError {
   }
 }
 
-/** Log clean-up or vacuum has deleted what a reader of an old version needs. */
+/** Log clean-up or vacuum has deleted what a reader of an old version needs, or a restore has made it useless. */
 export class HistoryGoneError extends RefusalError {
   constructor(url: string, version: number) {
     super(

@@ -33,7 +33,7 @@ export function assertWritable(url: string, protocol: Protocol): void {
 }
 
 export function assertNoInvariants(url: string, metadata: Metadata): void {
-  const names = columnsWithInvariants(metadata).join(', ');
+  const names = columnsWithInvariants(url, metadata).join(', ');
   if (names) throw new UnsupportedTableError(url, 'write to', [`invariants or NOT NULL (on ${names})`]);
 }
 

@@ -27,6 +27,8 @@ export interface LogListing {
   newestVersion: number;
 }
 
+export const VERSIONS_PER_BLOCK = 100;
+
 const VERSIONED_NAME = /^\d{20}\.[^/]+$/;
 const COMMIT_NAME = /\/\d{20}\.json$/;
 const CHECKPOINT_NAME = /\/\d{20}\.checkpoint(?:\.\d{10}\.(?<parts>\d{10}))?\.parquet$/;
@@ -41,17 +43,18 @@ export class DeltaLog {
   ) {}
 
   async list(fromVersion = 0): Promise<LogListing> {
-    const folder = logFolderUrl(this.tableUrl);
     const after = fromVersion > 0 ? versionPrefix(this.tableUrl, fromVersion) : undefined;
-    const files = (await this.store.list(folder, after)).flatMap((object) => {
-      const name = object.url.slice(folder.length);
-      return VERSIONED_NAME.test(name) ? [{ ...object, version: parseInt(name, 10) }] : [];
-    });
-    files.sort((a, b) => a.version - b.version);
-    const commits = files.filter(({ url }) => COMMIT_NAME.test(url));
-    const checkpoints = completeCheckpoints(files);
-    const newestVersion = Math.max(commits.at(-1)?.version ?? -1, checkpoints.at(-1)?.version ?? -1);
-    return { files, commits, checkpoints, newestVersion };
+    return this.listingOf(await this.store.list(logFolderUrl(this.tableUrl), after));
+  }
+
+  /** Only the versions that differ from this one in their last two digits: one request, however long the log. */
+  async listBlock(version: number): Promise<LogListing> {
+    return this.listingOf(await this.store.list(versionPrefix(this.tableUrl, version).slice(0, -2)));
+  }
+
+  /** All of the log, a part at a time. */
+  async *pages(): AsyncGenerator<LogListing> {
+    for await (const page of this.store.pages(logFolderUrl(this.tableUrl))) yield this.listingOf(page);
   }
 
   async read(version: number): Promise<Commit | undefined> {
@@ -104,6 +107,19 @@ export class DeltaLog {
 
   forget(): void {
     this.recent.clear();
+  }
+
+  private listingOf(objects: readonly StoredObject[]): LogListing {
+    const folder = logFolderUrl(this.tableUrl);
+    const files = objects.flatMap((object) => {
+      const name = object.url.slice(folder.length);
+      return VERSIONED_NAME.test(name) ? [{ ...object, version: parseInt(name, 10) }] : [];
+    });
+    files.sort((a, b) => a.version - b.version);
+    const commits = files.filter(({ url }) => COMMIT_NAME.test(url));
+    const checkpoints = completeCheckpoints(files);
+    const newestVersion = Math.max(commits.at(-1)?.version ?? -1, checkpoints.at(-1)?.version ?? -1);
+    return { files, commits, checkpoints, newestVersion };
   }
 }
 

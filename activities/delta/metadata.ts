@@ -1,19 +1,31 @@
 // The `metaData` action: a table's schema, partitioning and properties.
 // https://github.com/delta-io/delta/blob/master/PROTOCOL.md#schema-serialization-format
 import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
 import { RefusalError } from '../errors.ts';
 import type { Metadata } from './actions.ts';
 import { UnsupportedTableError } from './errors.ts';
 import { type Column, isColumnType, type TableLayout } from './schema.ts';
 
-type FieldType = string | { type: string; elementType?: FieldType; containsNull?: boolean };
+const nestedType = z.looseObject({ type: z.string() });
 
-interface Field {
-  name: string;
-  type: FieldType;
-  nullable: boolean;
-  metadata?: Record<string, unknown>;
-}
+/** We read no type that is nested deeper, so what lies below is not looked at. */
+const fieldSchema = z.looseObject({
+  name: z.string().regex(/^[^\0]+$/),
+  type: z.union([
+    z.string(),
+    nestedType.extend({
+      elementType: z.union([z.string(), nestedType]).optional(),
+      containsNull: z.boolean().optional(),
+    }),
+  ]),
+  nullable: z.boolean().optional(),
+  metadata: z.record(z.string(), z.unknown()).nullish(),
+});
+
+const tableSchema = z.object({ fields: z.array(fieldSchema) });
+
+type Field = z.infer<typeof fieldSchema>;
 
 const TOMBSTONE_RETENTION = 'delta.deletedFileRetentionDuration';
 const UNIT_SECONDS: Record<string, number> = {
@@ -25,7 +37,7 @@ const UNIT_SECONDS: Record<string, number> = {
 };
 
 export function columnsOf(url: string, metadata: Metadata): Column[] {
-  return fieldsOf(metadata).map(({ name, type: fieldType }) => {
+  return fieldsOf(url, metadata).map(({ name, type: fieldType }) => {
     const type = typeName(fieldType);
     if (isColumnType(type)) return { name, type };
     throw new UnsupportedTableError(url, 'read', [`the type ${type} (column "${name}")`]);
@@ -33,10 +45,12 @@ export function columnsOf(url: string, metadata: Metadata): Column[] {
 }
 
 /** The columns with a rule that every writer must enforce, NOT NULL included. */
-export function columnsWithInvariants(metadata: Metadata): string[] {
-  const hasInvariant = ({ type, nullable, metadata = {} }: Field): boolean =>
-    !nullable || 'delta.invariants' in metadata || (typeof type === 'object' && type.containsNull === false);
-  return fieldsOf(metadata)
+export function columnsWithInvariants(url: string, metadata: Metadata): string[] {
+  const hasInvariant = ({ type, nullable, metadata }: Field): boolean =>
+    !nullable ||
+    'delta.invariants' in (metadata ?? {}) ||
+    (typeof type === 'object' && type.containsNull === false);
+  return fieldsOf(url, metadata)
     .filter(hasInvariant)
     .map(({ name }) => name);
 }
@@ -45,8 +59,7 @@ export function columnsWithInvariants(metadata: Metadata): string[] {
 export function tombstoneRetentionMs(metadata: Metadata): number {
   const interval = metadata.configuration[TOMBSTONE_RETENTION] ?? 'interval 1 week';
   const [, count, unit = ''] = /^(?:interval )?(\d+) ([a-z]+?)s?$/.exec(interval.toLowerCase()) ?? [];
-  const seconds = UNIT_SECONDS[unit];
-  return seconds === undefined ? Infinity : Number(count) * seconds * 1000;
+  return Object.hasOwn(UNIT_SECONDS, unit) ? Number(count) * UNIT_SECONDS[unit]! * 1000 : Infinity;
 }
 
 export function newMetadata(layout: TableLayout): Metadata {
@@ -90,11 +103,17 @@ export function widenedMetadata(url: string, metadata: Metadata, layout: TableLa
     }
   }
   if (added.length === 0) return undefined;
-  return { ...metadata, schemaString: schemaStringOf([...fieldsOf(metadata), ...added]) };
+  return { ...metadata, schemaString: schemaStringOf([...fieldsOf(url, metadata), ...added]) };
 }
 
-function fieldsOf({ schemaString }: Metadata): Field[] {
-  return (JSON.parse(schemaString) as { fields: Field[] }).fields;
+function fieldsOf(url: string, { schemaString }: Metadata): Field[] {
+  try {
+    return tableSchema.parse(JSON.parse(schemaString)).fields;
+  } catch (cause) {
+    throw new RefusalError(`The schema in the log of ${url} is damaged. Restore the table from a backup.`, {
+      cause,
+    });
+  }
 }
 
 function schemaStringOf(fields: readonly Field[]): string {
@@ -106,7 +125,9 @@ function fieldOf({ name, type }: Column): Field {
   return { name, type: type === 'array<string>' ? strings : type, nullable: true, metadata: {} };
 }
 
-function typeName(type: FieldType): string {
+function typeName(type: Field['type']): string {
   if (typeof type === 'string') return type.replaceAll(' ', '');
-  return type.elementType === undefined ? type.type : `array<${typeName(type.elementType)}>`;
+  const { elementType } = type;
+  if (elementType === undefined) return type.type;
+  return `array<${typeof elementType === 'string' ? typeName(elementType) : elementType.type}>`;
 }

@@ -42,11 +42,13 @@ export class SnapshotLoader {
     if (version === -1) return emptySnapshot(this.url);
     const known = this.recent.get(version);
     if (known) return known;
-    const listing = await this.log.list(version - CHEAP_REPLAY);
-    if (!Number.isInteger(version) || version < 0 || version > listing.newestVersion) {
-      throw new RefusalError(`${this.url} has no version ${version}. Ask for one that it has reached.`);
+    if (Number.isSafeInteger(version) && version >= 0) {
+      // From an old version on, the log may have a month of commits.
+      const listing = await this.log.listBlock(version);
+      if (version <= listing.newestVersion) return this.build(version, listing);
+      if (version <= (await this.newest()).version) throw new HistoryGoneError(this.url, version);
     }
-    return this.build(version, listing);
+    throw new RefusalError(`${this.url} has no version ${version}. Ask for one that it has reached.`);
   }
 
   remember(snapshot: Snapshot): Snapshot {

@@ -75,11 +75,11 @@ export function replay(start: Snapshot, commits: readonly Commit[]): Snapshot {
   return {
     url,
     version: last.version,
-    columns: columnsOf(url, metadata),
+    columns: metadata === start.metadata ? start.columns : columnsOf(url, metadata),
     partitionBy: metadata.partitionColumns,
     files: [...files.values()],
     txns,
-    tombstones: tombstonesToKeep([...tombstones.values()], metadata, timestamp ?? 0),
+    tombstones: tombstonesToKeep([...tombstones.values()], metadata, Math.min(timestamp ?? 0, Date.now())),
     metadata,
     protocol,
     committedAt: timestamp === undefined ? undefined : new Date(timestamp),

@@ -23,11 +23,13 @@ const MAX_SLACK_MS: Partial<Record<ColumnType, number>> = { timestamp: 1, date: 
 
 const parsed = new WeakMap<DataFile, Stats>();
 
+const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+
 export function rowCount(files: readonly DataFile[]): number | undefined {
   let total = 0;
   for (const file of files) {
     const { numRecords } = statsOf(file);
-    if (typeof numRecords !== 'number') return undefined;
+    if (!isCount(numRecords)) return undefined;
     total += numRecords;
   }
   return total;
@@ -37,7 +39,7 @@ export function nullCount(file: DataFile, column: Column | string): number | und
   const name = typeof column === 'string' ? column : column.name;
   if (Object.hasOwn(file.partitionValues, name)) return file.partitionValues[name] ? 0 : rowCount([file]);
   const count = statsOf(file).nullCount?.[name];
-  return typeof count === 'number' ? count : undefined;
+  return isCount(count) ? count : undefined;
 }
 
 /** Leaves out only the files that cannot hold a value in the range, both ends included. */
@@ -75,7 +77,13 @@ function boundsOf(file: DataFile, name: string): [unknown, unknown] {
 
 /** Rounding to a double can make two values equal but never swaps them, so it cannot lose a file. */
 function sortKey(value: unknown, type: ColumnType): number | Buffer | undefined {
-  if (value === undefined || value === null) return undefined;
+  if (
+    typeof value !== 'string' &&
+    typeof value !== 'number' &&
+    typeof value !== 'bigint' &&
+    !(value instanceof Date)
+  )
+    return undefined;
   // Parquet orders strings by their UTF-8 bytes, JavaScript by UTF-16 units.
   if (type === 'string') return typeof value === 'string' ? Buffer.from(value) : undefined;
   if (type === 'date' || type === 'timestamp') {

@@ -3,14 +3,14 @@ import type { Engine } from '../engine/engine.ts';
 import { messageOf, RefusalError } from '../errors.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import type { Commit } from './actions.ts';
-import { type Changes, changesBetween } from './changes.ts';
+import { type Changes, changesBetween, START_OVER } from './changes.ts';
 import { CHECKPOINT_INTERVAL, writeCheckpoint } from './checkpoint.ts';
 import { assertNoConflict, assertValidRequest, buildCommit, type CommitRequest, rebased } from './commit.ts';
 import { CommitConflictError, HistoryGoneError } from './errors.ts';
 import { DeltaLog } from './log.ts';
-import { anyVacuumed } from './retention.ts';
 import { replay, type Snapshot } from './snapshot.ts';
 import { SnapshotLoader } from './snapshot-loader.ts';
+import { anyVacuumed } from './vacuum.ts';
 
 export type { Changes, CommitRequest };
 export { CommitConflictError, HistoryGoneError };
@@ -58,6 +58,8 @@ export class DeltaTable {
     if (after === upTo) return { added: [], removed: [] };
     const before = await this.snapshot(after);
     const target = await this.snapshot(upTo);
+    if (after >= 0 && before.txns.get(START_OVER) !== target.txns.get(START_OVER))
+      throw new HistoryGoneError(this.url, after);
     const changes =
       after === -1
         ? { added: [...target.files], removed: [] }

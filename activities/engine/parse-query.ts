@@ -12,6 +12,16 @@ export interface Reads {
   functions: Set<string>;
   /** Whether it has a SHOW that lists the catalog. */
   listsCatalog: boolean;
+  hasSubquery: boolean;
+  dated: DatedTable[];
+}
+
+/** A table with an AT clause. */
+export interface DatedTable {
+  name: string;
+  unit: string;
+  /** Where its name begins in the query's UTF-8. */
+  byte: number;
 }
 
 /** The fields of DuckDB's syntax tree that matter here. Empty ones are absent. */
@@ -25,6 +35,8 @@ interface Node {
   query?: Node;
   cte_map?: { map?: { key?: string; value: Node }[] };
   cte_name?: string;
+  at_clause?: { unit: string };
+  query_location?: number;
 }
 
 type Parsed =
@@ -60,6 +72,7 @@ function collect(value: unknown, outerCtes: readonly string[], reads: Reads): vo
   if (node.type === 'BASE_TABLE') {
     const parts = [node.catalog_name, node.schema_name, node.table_name].filter(Boolean);
     const name = parts.join('.').toLowerCase();
+    if (node.at_clause) reads.dated.push({ name, unit: node.at_clause.unit, byte: node.query_location ?? 0 });
     // Quotes keep the one word "gold.x", which DuckDB would take for a file, from passing as a table.
     if (parts.length > 1) reads.tables.add(name);
     else if (!ctes.includes(name)) reads.tables.add(name.includes('.') ? `"${name}"` : name);
@@ -67,6 +80,7 @@ function collect(value: unknown, outerCtes: readonly string[], reads: Reads): vo
   if (node.type === 'TABLE_FUNCTION')
     reads.tableFunctions.add(node.function?.function_name?.toLowerCase() ?? '');
   if (node.type === 'SHOW_REF' && !node.query) reads.listsCatalog = true;
+  if (node.type === 'SUBQUERY') reads.hasSubquery = true;
   if (node.function_name !== undefined) reads.functions.add(node.function_name.toLowerCase());
 
   for (const [field, child] of Object.entries(node)) {
@@ -101,6 +115,8 @@ export async function parseQuery(session: Session, sql: string): Promise<Reads> 
     tableFunctions: new Set(),
     functions: new Set(),
     listsCatalog: false,
+    hasSubquery: false,
+    dated: [],
   };
   collect(parsed.statements, [], reads);
   return reads;

@@ -1,6 +1,7 @@
 // Any number of workers may write at once. A commit that loses is dropped, and its rows are offered again later.
-import { cleanUpLog, vacuum } from '../delta/retention.ts';
+import { cleanUpLog } from '../delta/log-clean-up.ts';
 import { CommitConflictError } from '../delta/table.ts';
+import { vacuum } from '../delta/vacuum.ts';
 import { appendRows } from '../engine/append-rows.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';

@@ -33,7 +33,7 @@ export class Mirror {
   ) {}
 
   /** Each loan has hard links of its own, so a newer version can replace the copies while an older one is read. */
-  lend(states: readonly TableState[]): Promise<Loan> {
+  lend(states: readonly (TableState & { boundAs?: string })[]): Promise<Loan> {
     return this.inTurn(async () => {
       const folder = await mkdtemp(join(this.folder, 'loan-'));
       const loan: Loan = {
@@ -42,12 +42,15 @@ export class Mirror {
         release: () => rm(folder, { recursive: true, force: true }),
       };
       try {
-        for (const { table, snapshot } of states) {
+        for (const { table, snapshot, boundAs = table.name } of states) {
           const urls = snapshot.files.map((file) => fileUrl(snapshot.url, file));
           await this.hold(table.name, urls);
           const lent = (url: string): string => join(folder, localName(url));
-          await Promise.all(urls.map((url) => link(this.pathOf(url), lent(url))));
-          loan.files.push(...urls.map(lent));
+          // Two versions of a table share files.
+          const linked = new Set(loan.files);
+          const fresh = urls.filter((url) => !linked.has(lent(url)));
+          await Promise.all(fresh.map((url) => link(this.pathOf(url), lent(url))));
+          loan.files.push(...fresh.map(lent));
           const { files, partitionBy } = snapshot;
           const sql = scanFilesSql({
             files,
@@ -55,7 +58,7 @@ export class Mirror {
             columns: table.columns,
             locate: (file) => lent(fileUrl(snapshot.url, file)),
           });
-          loan.scans.push({ name: table.name, sql });
+          loan.scans.push({ name: boundAs, sql });
         }
         return loan;
       } catch (error) {

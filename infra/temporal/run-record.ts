@@ -111,6 +111,7 @@ function replayOf(
 ): StoredRun['replay'] {
   // Neither can be repeated, and their input tells of users' data.
   if (kind === 'load' || kind === 'label') return undefined;
+  if (kind === 'restoreTable') return undefined;
   if (kind !== 'job') return { args, results: [] };
   const { earlier } = args[0] as JobInput;
   const results = steps.flatMap(({ name, state }): StepResult[] => {

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { CommitConflictError } from '../../activities/delta/errors.ts';
-import { cleanUpLog, vacuum } from '../../activities/delta/retention.ts';
+import { cleanUpLog } from '../../activities/delta/log-clean-up.ts';
+import { vacuum } from '../../activities/delta/vacuum.ts';
 import { scanSql } from '../../activities/delta/scan.ts';
 import { RefusalError } from '../../activities/errors.ts';
 import {

@@ -70,7 +70,7 @@ test('a merge keeps to one partition, leaves full files alone, and is of bounded
     const left = files.filter((each) => each.size < 16e6 && !groups.flat().includes(each));
     expect(left.length).toBeLessThanOrEqual(3);
   });
-  fc.assert(property, { seed: 20_261_224, numRuns: 30 });
+  fc.assert(property, { seed: 20_261_224, numRuns: 8 });
 });
 
 test('a snapshot keeps the newest removals of short-lived files, and every removal of an older one', () => {

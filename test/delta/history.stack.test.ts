@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { HistoryGoneError } from '../../activities/delta/errors.ts';
+import { cleanUpLog } from '../../activities/delta/log-clean-up.ts';
 import { checkpointUrl, commitUrl, fileUrl, lastCheckpointUrl } from '../../activities/delta/paths.ts';
-import { cleanUpLog, vacuum } from '../../activities/delta/retention.ts';
+import { vacuum } from '../../activities/delta/vacuum.ts';
 import {
   appendIds,
   commit,
@@ -152,7 +153,7 @@ describe('changes', () => {
 describe('log clean-up', () => {
   test('keeps the newest checkpoint and the commits from it on, however old they are', async () => {
     const table = await copyOfLog();
-    expect(await cleanUpLog(table, HOUR)).toEqual([]);
+    expect(await cleanUpLog(table, HOUR)).toBe(0);
     await sleep(1_100);
     await cleanUpLog(table, 1_000);
 
@@ -188,7 +189,7 @@ describe('vacuum', () => {
     await store.put(`${table.url}/_notes/readme`, 'not data');
 
     expect(await vacuum(table, HOUR)).toEqual([]);
-    const deleted = await vacuum(table, HOUR, Date.now() + 25 * HOUR);
+    const deleted = (await vacuum(table, HOUR, { now: Date.now() + 25 * HOUR })).map(({ url }) => url);
 
     expect(deleted.sort()).toEqual([...replaced, ...orphans].map((file) => fileUrl(table.url, file)).sort());
     expect(await store.get(deleted[0])).toBeUndefined();

@@ -2,12 +2,14 @@ import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { UnsupportedTableError } from '../../activities/delta/errors.ts';
 import { fileUrl } from '../../activities/delta/paths.ts';
-import { vacuum } from '../../activities/delta/retention.ts';
+import { vacuum } from '../../activities/delta/vacuum.ts';
 import { scanSql } from '../../activities/delta/scan.ts';
 import { filesOverlapping } from '../../activities/delta/stats.ts';
 import { freshLakeUrl, python, sampleData } from '../support/fixtures.ts';
 import { deltaRs, deltaScanRows, rowsOf } from './readers.ts';
 import { append, appendIds, commit, idsOf, openTable, query, range, stage, uploadFolder } from './tables.ts';
+
+const NEXT_WEEK = { now: Date.now() + 7 * 86_400_000 };
 
 const layoutOf = (types, rest = {}) => ({
   columns: Object.entries(types).map(([name, type]) => ({ name, type })),
@@ -89,7 +91,7 @@ describe('our tables in other engines', () => {
     const sql = `select 1 as id, unnest([${values.map((value) => (value === null ? 'null' : `'${value}'`))}]) as k`;
     const written = await append(table, sql, layoutOf({ id: 'long', k: 'string' }, { partitionBy: ['k'] }));
 
-    expect(await vacuum(table, -5_000)).toEqual([]);
+    expect(await vacuum(table, 0, NEXT_WEEK)).toEqual([]);
     for (const { path } of written.files) expect(path).toMatch(/^[\w.=/-]+$/);
     const [{ rows }] = await expectAllReadersAgree(table.url);
     expect(rows.map((row) => JSON.parse(row).k).sort()).toEqual(values.map((value) => value || null).sort());
@@ -167,7 +169,7 @@ describe("other engines' tables", () => {
 
   test('vacuum keeps files whose paths are escaped', async (context) => {
     const table = openTable(await uploadFolder(sampleData(context, 'delta/delta-0.8.0-special-partition')));
-    await vacuum(table, -5_000);
+    await vacuum(table, 0, NEXT_WEEK);
     const rows = await query(`select x from (${scanSql(await table.snapshot())}) order by x`);
     expect(rows).toEqual([{ x: 'A/A' }, { x: 'B B' }]);
   });

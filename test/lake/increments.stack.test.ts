@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cleanUpLog } from '../../activities/delta/retention.ts';
+import { cleanUpLog } from '../../activities/delta/log-clean-up.ts';
 import { claimLake } from '../../activities/lake/identity.ts';
 import { merge } from '../../activities/lake/merge.ts';
 import { buildTable } from '../../activities/lake/build.ts';

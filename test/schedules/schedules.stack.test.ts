@@ -18,9 +18,10 @@ const patiently = { timeout: 30_000 };
 function ownSchedules() {
   const pipeline = randomUUID();
   const [refresh, retrain, report] = [`refresh-${pipeline}`, `retrain-${pipeline}`, `report-${pipeline}`];
+  const maintain = `maintain-${pipeline}`;
   const describe = (id) => client.schedule.getHandle(id).describe();
   onTestFinished(async () => {
-    for (const id of [refresh, retrain, report]) await client.schedule.getHandle(id).delete();
+    for (const id of [refresh, retrain, report, maintain]) await client.schedule.getHandle(id).delete();
   });
   function reconcile(settings = {}, now = undefined) {
     const definitions = scheduleDefinitions(
@@ -29,24 +30,29 @@ function ownSchedules() {
       now,
     );
     definitions.find(({ id }) => id === 'report').id = report;
+    definitions.find(({ id }) => id === 'maintain').id = maintain;
     for (const { action } of definitions) action.taskQueue = pipeline;
     return reconcileSchedules(client, definitions);
   }
-  return { pipeline, refresh, retrain, report, reconcile, describe };
+  return { pipeline, refresh, retrain, report, maintain, reconcile, describe };
 }
 
 test.each(['UTC', 'America/New_York'])(
   'schedules in %s are created once, then left alone',
   async (timeZone) => {
-    const { pipeline, refresh, retrain, report, reconcile, describe } = ownSchedules();
+    const { pipeline, refresh, retrain, report, maintain, reconcile, describe } = ownSchedules();
 
-    expect(await reconcile({ timeZone })).toEqual({ created: [refresh, retrain, report], updated: [] });
+    expect(await reconcile({ timeZone })).toEqual({
+      created: [refresh, retrain, report, maintain],
+      updated: [],
+    });
     expect(await reconcile({ timeZone })).toEqual({ created: [], updated: [] });
 
-    expect(await listSchedules(client, [refresh, retrain, report])).toMatchObject([
+    expect(await listSchedules(client, [refresh, retrain, report, maintain])).toMatchObject([
       { when: 'every 5 minutes', paused: false, nextRun: expect.stringMatching(/[05]:00\.000Z$/) },
       { when: `daily at 02:00 ${timeZone}`, paused: false },
       { when: `daily at 23:55 ${timeZone}`, paused: false },
+      { when: `Sundays at 03:00 ${timeZone}`, paused: false },
     ]);
     expect(await describe(retrain)).toMatchObject({
       action: { workflowType: 'retrain', args: [{ pipeline }], workflowExecutionTimeout: expect.any(Number) },
@@ -143,6 +149,23 @@ describe('a daily job runs once on every date', () => {
     expect(runs).toContain(runAtClockChange);
     expect(runs.filter((run) => !run.endsWith(retrainAt)).length).toBeLessThanOrEqual(10);
   });
+
+  // Helsinki's clocks skip that very hour, and in the others it is Saturday in UTC for all or part of the year.
+  test.each(['UTC', 'Europe/Helsinki', 'Pacific/Auckland', 'Asia/Tehran', 'America/Los_Angeles'])(
+    'and `maintain` on every Sunday in %s',
+    async (timeZone) => {
+      const { maintain, reconcile } = ownSchedules();
+      await reconcile({ timeZone }, NEW_YEAR);
+
+      const runs = await localRuns(maintain, timeZone, 2027, 2027);
+
+      const sundays = Array.from({ length: 52 }, (_, week) => new Date(Date.UTC(2027, 0, 3 + 7 * week)));
+      expect(runs.map((run) => run.slice(0, 10))).toEqual(
+        sundays.map((day) => day.toISOString().slice(0, 10)),
+      );
+      expect(runs.filter((run) => !run.endsWith('03:00')).length).toBeLessThanOrEqual(1);
+    },
+  );
 
   test('also when nobody has reconciled for decades', async () => {
     const { retrain, reconcile } = ownSchedules();

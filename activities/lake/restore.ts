@@ -1,0 +1,136 @@
+// A restore is a new version with an old one's rows, so it can itself be undone.
+import { isDeepStrictEqual } from 'node:util';
+import pLimit from 'p-limit';
+import type { DataFile } from '../delta/actions.ts';
+import { START_OVER } from '../delta/changes.ts';
+import { fileUrl } from '../delta/paths.ts';
+import type { Snapshot } from '../delta/snapshot.ts';
+import { rowCount } from '../delta/stats.ts';
+import { CommitConflictError } from '../delta/table.ts';
+import { snapshotAsOf } from '../delta/time-travel.ts';
+import { VACUUM_CUTOFF } from '../delta/vacuum.ts';
+import type { Session } from '../engine/session.ts';
+import { identifier } from '../engine/sql-text.ts';
+import { RefusalError } from '../errors.ts';
+import { type Lake, rowsOf } from './lake.ts';
+import { isKeyed, type Table } from './table.ts';
+
+export interface RestoreRequest {
+  table: string;
+  version: number;
+  /** The table's version as the run began. It tells this restore from others, so that no attempt repeats it. */
+  begunAt: number;
+}
+
+export interface Restored {
+  /** The version that the restore wrote. */
+  version: number;
+  rows: number;
+}
+
+/** Holds the last restore's `begunAt`. */
+const RESTORED = 'fraudlake.restore';
+
+/**
+ * These markers tell of the world outside, which does not go back: how far a topic was read or told, and what was done
+ * once. The others say what the rows were made from, such as a file or an input's version, and go back with the rows.
+ */
+const STAYS = /^(kafka|told|verdict|quarantine):|^fraudlake\./;
+
+/** A marker cannot be deleted. This value counts as none. */
+const UNSET = -1;
+/** A stream commits every second or so. */
+const MOST_CONFLICTS = 50;
+
+function markersBack(newest: Snapshot, target: Snapshot): Record<string, number> {
+  const earlier = (marker: string): number => target.txns.get(marker) ?? UNSET;
+  const moved = [...newest.txns].filter(
+    ([marker, value]) => !STAYS.test(marker) && value !== earlier(marker),
+  );
+  return Object.fromEntries(moved.map(([marker]) => [marker, earlier(marker)]));
+}
+
+function filesOnlyIn(snapshot: Snapshot, other: Snapshot): DataFile[] {
+  const paths = new Set(other.files.map(({ path }) => path));
+  return snapshot.files.filter(({ path }) => !paths.has(path));
+}
+
+/** The log knows only of our own vacuum. */
+async function assertFilesExist(lake: Lake, name: string, { url, files, version }: Snapshot): Promise<void> {
+  const found = await pLimit(8).map(files, (file) => lake.store.list(fileUrl(url, file)));
+  const missing = files.find((_, index) => found[index]!.length === 0);
+  if (missing) {
+    throw new RefusalError(
+      `Version ${version} of ${name} is gone: ${fileUrl(url, missing)} has been deleted. Choose another version.`,
+    );
+  }
+}
+
+/** No fact may be visible without its dimensions. */
+async function assertReferencesHold(
+  session: Session,
+  lake: Lake,
+  tables: readonly Table[],
+  { name, target }: { name: string; target: Snapshot },
+): Promise<void> {
+  const rowsAfter = async (table: Table): Promise<string> =>
+    rowsOf(table.name === name ? { table, snapshot: target } : await lake.read(table));
+  for (const table of tables) {
+    for (const check of table.checks ?? []) {
+      if (!('references' in check) || ![table.name, check.references.name].includes(name)) continue;
+      const { column, references } = check;
+      const lacking = await session.count(`(${await rowsAfter(table)}) as facts
+        anti join (${await rowsAfter(references)}) as known on facts.${identifier(column)} = known.${identifier(references.key)}`);
+      if (lacking === 0) continue;
+      throw new RefusalError(
+        `${name} was not restored: ${lacking} rows of ${table.name} would lack their row in ${references.name}. Restore the table that both are built from.`,
+      );
+    }
+  }
+}
+
+/** `builtIn` are the declared tables. Any other is a user's own, whose columns go back with its rows. */
+export async function restoreTable(
+  session: Session,
+  lake: Lake,
+  builtIn: readonly Table[],
+  { table: name, version, begunAt }: RestoreRequest,
+): Promise<Restored> {
+  const delta = lake.delta({ name });
+  const declared = builtIn.find((table) => table.name === name);
+  const target = await snapshotAsOf(delta, name, { version });
+  const rows = rowCount(target.files) ?? 0;
+  await assertFilesExist(lake, name, target);
+  await assertReferencesHold(session, lake, builtIn, { name, target });
+
+  for (let conflicts = 0; ; conflicts++) {
+    const base = await delta.snapshot();
+    if ((base.txns.get(RESTORED) ?? UNSET) >= begunAt) return { version: base.version, rows };
+    // A vacuum before `base` is found here, and one after it conflicts with its marker below.
+    if (base.txns.has(VACUUM_CUTOFF)) await snapshotAsOf(delta, name, { version });
+    const replacesColumns = !declared && !isDeepStrictEqual(base.columns, target.columns);
+    const { columns, partitionBy } = replacesColumns ? target : base;
+    try {
+      const restored = await delta.commit({
+        base,
+        layout: { columns, partitionBy },
+        replacesColumns,
+        operation: 'RESTORE',
+        add: filesOnlyIn(target, base),
+        remove: filesOnlyIn(base, target),
+        txns: {
+          ...markersBack(base, target),
+          [RESTORED]: begunAt,
+          [VACUUM_CUTOFF]: base.txns.get(VACUUM_CUTOFF) ?? 0,
+          // Readers of a table without a key count on its only gaining rows.
+          ...(declared && !isKeyed(declared) && { [START_OVER]: base.version }),
+        },
+        metrics: { restoredVersion: version },
+        signal: session.signal,
+      });
+      return { version: restored.version, rows };
+    } catch (error) {
+      if (!(error instanceof CommitConflictError) || conflicts === MOST_CONFLICTS) throw error;
+    }
+  }
+}

@@ -1,0 +1,43 @@
+import { RefusalError } from '../errors.ts';
+import type { Lake } from '../lake/lake.ts';
+import { inputsOf } from '../lake/table.ts';
+import { readRegistry } from '../own-tables/registry.ts';
+import { pipelineNamed, PIPELINES } from './index.ts';
+import { derivedTablesOf, tablesOf } from './pipeline.ts';
+import { storedTables } from './stored-tables.ts';
+
+export interface RestorePlan {
+  /** Whose refreshes must wait. */
+  pipeline: string;
+  /** Whether a refresh builds the table, and so will take it forward again. */
+  isDerived: boolean;
+  /** What is built from it, each after its inputs. */
+  downstream: string[];
+  ownDownstream: string[];
+}
+
+export async function planRestore(lake: Lake, name: string): Promise<RestorePlan> {
+  await storedTables(lake, [name]);
+  const ownTables = await readRegistry(lake);
+  const own = ownTables.find((table) => table.name === name);
+  const pipeline = own
+    ? pipelineNamed(own.pipelines[0])
+    : PIPELINES.find((each) => tablesOf(each).some((table) => table.name === name));
+  if (!pipeline) throw new RefusalError(`${name} records what has happened, so it cannot be restored.`);
+
+  const reached = new Set([name]);
+  const reach = (tables: readonly { name: string; inputs: readonly string[] }[]): string[] =>
+    tables
+      .filter((table) => table.inputs.some((input) => reached.has(input)) && reached.add(table.name))
+      .map((table) => table.name);
+  const derived = derivedTablesOf(pipeline).map((table) => ({
+    name: table.name,
+    inputs: inputsOf(table).map((input) => input.name),
+  }));
+  return {
+    pipeline: pipeline.name,
+    isDerived: own !== undefined || derived.some((table) => table.name === name),
+    downstream: reach(derived),
+    ownDownstream: reach(ownTables),
+  };
+}
