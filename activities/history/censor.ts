@@ -1,3 +1,5 @@
+import { GROUPED_CARD_NUMBER } from '../errors.ts';
+
 /** Twelve to nineteen digits, unless they are a fraction, part of a hash or a UUID, or a time in milliseconds. */
 const CARD_NUMBER = /(?<![\da-f]|\d\.|-[\da-f]{4}-)(?!1\d{12}(?!\d))\d{12,19}(?![\da-f])/gi;
 /** A shorter one would be found in ordinary text. */
@@ -14,5 +16,6 @@ export function censorOf(secrets: readonly string[]): Censor {
   return (text) =>
     known
       .reduce((rest, secret) => rest.replaceAll(secret, '[secret]'), text)
-      .replace(CARD_NUMBER, '[number]');
+      .replace(CARD_NUMBER, '[number]')
+      .replace(GROUPED_CARD_NUMBER, '[number]');
 }

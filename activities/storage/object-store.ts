@@ -37,6 +37,8 @@ export interface StoredObject {
 /** `contended` is S3's 409: another conditional write was in flight, and maybe neither landed. */
 export type CreateOutcome = 'created' | 'exists' | 'contended';
 
+const ignore = (): void => undefined;
+
 /** The few S3 calls that fraudlake makes, addressed by `s3://bucket/key`. */
 export class ObjectStore {
   private readonly client: S3Client;
@@ -50,6 +52,8 @@ export class ObjectStore {
       responseChecksumValidation: 'WHEN_REQUIRED',
       // Waiting for leave to send a body only adds a round trip.
       expectContinueHeader: false,
+      // Otherwise the SDK prints a warning for each failed upload, though we retry it and explain a last failure.
+      logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
       // A store that has fallen silent is given as long as DuckDB gives it.
       requestHandler: { connectionTimeout: 3_000, socketTimeout: 30_000 },
     });

@@ -5,6 +5,7 @@ import kafkajs, { type Admin, type Kafka, type KafkaJSError, type Producer, type
 import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
 import { explained, lacksCoordinator, rootOf } from './broker-errors.ts';
 import './kafkajs-fixes.ts';
+import './record-batches.ts';
 import { byKey } from './partitioner.ts';
 import { type Fetched, type ReadOptions, readTopic } from './read-topic.ts';
 import type { Topic } from './stream.ts';
