@@ -66,6 +66,7 @@ test('`up FILE` ends with gold, a champion and links, and leaves all of it runni
     { id: 'refresh-orders' },
     { id: 'refresh-activity' },
     { id: 'report', nextRun: expect.stringContaining('T23:55:00') },
+    { id: 'maintain', when: 'Sundays at 03:00 UTC' },
   ]);
   expect(await succeed('status')).toMatch(/gold.fact_transactions +30,000/);
   expect((await fetch(client.env().TEMPORAL_UI_URL)).status).toBe(200);
@@ -343,6 +344,7 @@ test('after the next `up` the pause holds, and the schedule refreshes and scores
     { id: 'refresh-orders', when: 'every 3 seconds' },
     { id: 'refresh-activity', when: 'every 3 seconds' },
     { id: 'report', paused: false },
+    { id: 'maintain', when: 'Sundays at 03:00 UTC' },
   ]);
   await expect
     .poll(

@@ -5,8 +5,12 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { FORMAT_VERSION } from '../../../dist/activities/format.js';
+import { runsTable } from '../../../dist/activities/history/tables.js';
+import { totalRows } from '../../../dist/activities/lake/lake.js';
+import { Connections } from '../../../dist/client/connections.js';
 import { Fraudlake } from '../../../dist/client/fraudlake.js';
 import { readSettings } from '../../../dist/infra/read-settings.js';
 import { writeShortHistory } from '../short-history.js';
@@ -42,6 +46,7 @@ const cli = (...args) =>
     encoding: 'utf8',
   });
 const client = new Fraudlake(readSettings(env, {}, folder));
+const connections = new Connections(readSettings(env, {}, folder));
 const home = join(folder, '.fraudlake');
 
 async function live() {
@@ -62,6 +67,9 @@ async function live() {
     runs: (await client.runs.list()).map(({ id, state, summary }) => ({ id, state, summary })),
   };
   writeFileSync(join(folder, 'answers.json'), JSON.stringify(answers, null, 2));
+  // Temporal will have forgotten them by the time of a test.
+  const lake = await connections.lake();
+  while (totalRows([await lake.read(runsTable)]) < answers.runs.length) await sleep(1_000);
   const packedText = await client.sql(`select (select list(distinct source) from bronze.transactions),
     (select list(q) from bronze.quarantine q)`);
   const logs = await Promise.all(answers.runs.map(({ id }) => client.runs.logs(id)));
@@ -95,6 +103,6 @@ try {
   const packed = brotliCompressSync(tar, { params: { [constants.BROTLI_PARAM_LGWIN]: 24 } });
   writeFileSync(new URL(`format-${FORMAT_VERSION}.tar.br`, import.meta.url), packed, { flag: 'wx' });
 } finally {
-  await client.close();
+  await Promise.all([client.close(), connections.close()]);
   rmSync(folder, { recursive: true });
 }
