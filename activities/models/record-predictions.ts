@@ -15,9 +15,6 @@ export interface NewPredictions {
   txns: Record<string, number>;
 }
 
-/** A live scorer commits every few seconds. Its files are folded together until they reach this size. */
-const SMALL_FILE_BYTES = 1_000_000;
-const MOST_SMALL_FILES = 20;
 const MAX_CONFLICTS = 50;
 
 interface Staged {
@@ -47,13 +44,8 @@ async function stage(
     `select distinct _file from ${known} where not ${stands}`,
   );
 
-  const { files } = state.snapshot;
-  const small = scoredBy === 'live' ? files.filter(({ size }) => size < SMALL_FILE_BYTES) : [];
-  const paths = new Set([
-    ...outdated.map(({ _file }) => _file),
-    ...(small.length >= MOST_SMALL_FILES ? small.map(({ path }) => path) : []),
-  ]);
-  const remove = files.filter(({ path }) => paths.has(path));
+  const paths = new Set(outdated.map(({ _file }) => _file));
+  const remove = state.snapshot.files.filter(({ path }) => paths.has(path));
   const carried = among(rowsOf(state, remove), { relation: fresh, column: state.table.key }, 'anti');
   return {
     add: await stageRows(session, lake, state.table, `from ${fresh} union all by name (${carried})`),

@@ -1,8 +1,7 @@
-import { CommitConflictError } from '../../delta/errors.ts';
-import { fileUrl } from '../../delta/paths.ts';
 import type { Session } from '../../engine/session.ts';
 import { appendOnce, stageRows } from '../../lake/append.ts';
-import { type Lake, rowsOf } from '../../lake/lake.ts';
+import { compactIfDue } from '../../lake/compact.ts';
+import type { Lake } from '../../lake/lake.ts';
 import { KEY_HASH, keyHashOf } from '../../lake/table.ts';
 import { bronzeLabels } from './bronze.ts';
 import { type Label, LABELS } from './verdicts.ts';
@@ -14,29 +13,6 @@ export interface Verdict {
   label: Label;
   /** Milliseconds since 1970. It orders the verdicts, whichever is committed first. */
   givenAt: number;
-}
-
-/** Each verdict is a file, and each refresh opens them all. So every commit of this many folds them into one. */
-const FOLD_EVERY = 20;
-
-async function foldFiles(session: Session, lake: Lake): Promise<void> {
-  const [state, delta] = [await lake.read(bronzeLabels), lake.delta(bronzeLabels)];
-  const staged = await stageRows(session, lake, bronzeLabels, rowsOf(state));
-  try {
-    await delta.commit({
-      base: state.snapshot,
-      layout: bronzeLabels,
-      operation: 'OPTIMIZE',
-      add: staged.map((file) => ({ ...file, dataChange: false })),
-      remove: state.snapshot.files,
-      // Verdicts that arrive meanwhile are in files of their own.
-      blindAppend: true,
-      signal: session.signal,
-    });
-  } catch (error) {
-    if (!(error instanceof CommitConflictError)) throw error;
-    await lake.store.delete(staged.map((file) => fileUrl(delta.url, file)));
-  }
 }
 
 /** Appends a verdict once, and returns a version of the table that has it. */
@@ -53,6 +29,7 @@ export async function storeVerdict(
   const files = await stageRows(session, lake, bronzeLabels, row);
   const batch = { marker: `verdict:${key}`, version: 0, files };
   const { version } = await appendOnce(lake, bronzeLabels, [batch], session.signal);
-  if (version > 0 && version % FOLD_EVERY === 0) await foldFiles(session, lake);
+  // Each verdict is a file, and each refresh opens them all.
+  await compactIfDue(session, lake, bronzeLabels);
   return version;
 }
