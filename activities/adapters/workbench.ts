@@ -38,7 +38,7 @@ export interface Dependencies {
   tools: ModelTools;
   cardSecret: string;
   /** The pipeline with the user's names for its columns. */
-  asConfigured?: (pipeline: Pipeline) => Pipeline;
+  asConfigured: (pipeline: Pipeline) => Pipeline;
   /** The folder with the user's SQL files, if one is set. */
   tablesFolder?: string;
   /** Absent where no folder of jobs is set. */
@@ -91,7 +91,7 @@ export class Workbench {
   activity<Input, Result>(
     work: (input: Input, tools: StepTools) => Promise<Result>,
   ): Activity<Input, Result> {
-    const { lake, cardSecret, asConfigured = (pipeline: Pipeline): Pipeline => pipeline } = this.dependencies;
+    const { lake, cardSecret, asConfigured } = this.dependencies;
     return activity(async (input, running) => {
       await this.claimLake();
       const pipeline = asConfigured(pipelineNamed(input.pipeline));

@@ -45,6 +45,14 @@ function namingOf({ names, columns }: OpenedFile, format: FileFormat): string {
     : `:${createHash('sha256').update(used.join()).digest('base64url').slice(0, 16)}`;
 }
 
+/** Those who have named their columns know which of ours they lack, and are told only of their own. */
+function missedColumns(file: OpenedFile, format: FileFormat): string[] {
+  if (namingOf(file, format) === '') return file.columns.absent;
+  return format.columns.flatMap(({ name, theirs }) =>
+    theirs === undefined || file.columns.found.has(name) ? [] : `${theirs} (for ${name})`,
+  );
+}
+
 async function download(
   session: Session,
   lake: Lake,
@@ -98,7 +106,8 @@ export async function stageFile(
   const marker = content + reading;
   if (isKnown(marker)) return skipped(marker);
 
-  if (file.columns.absent.length > 0) warnings.push(`has no column ${file.columns.absent.join(', ')}`);
+  const absent = missedColumns(file, format);
+  if (absent.length > 0) warnings.push(`has no column ${absent.join(', ')}`);
   for (const { where, warning } of format.cautions ?? []) {
     if ((await session.count(`(from (${kept.sql}) where ${where} limit 1)`)) > 0) warnings.push(warning);
   }

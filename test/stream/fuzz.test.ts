@@ -11,6 +11,7 @@ import { withOwnColumns } from '../../activities/pipelines/own-columns.ts';
 import { intakesOf } from '../../activities/pipelines/pipeline.ts';
 import { avroToJson } from '../../activities/stream/avro.ts';
 import { jsonReader, MisfitError } from '../../activities/stream/avro-json.ts';
+import { decodeWith, eventsOf } from '../../activities/stream/decode.ts';
 import { ExcessError } from '../../activities/stream/limits.ts';
 import { CARD } from '../support/purchases.ts';
 import { batchOf, decode, engine } from './decoding.ts';
@@ -128,6 +129,17 @@ test.each([
       : ['c', 'r', 'u'].includes(row.operation) && required.every((name) => row[name] !== null);
   expect(read.filter((row) => !isWhole(row))).toEqual([]);
   expect(refused.filter(({ _reason, _text }) => _text === null || _reason.includes(CARD))).toEqual([]);
+});
+
+// The corruption is silent more often than not, so no run of it would do as a test.
+test('no SQL has the form in which DuckDB 1.5 writes out of bounds', () => {
+  for (const intake of PIPELINES.flatMap(intakesOf)) {
+    const sql = decodeWith(`(${eventsOf('from messages')})`, null, intake, {
+      decimals: 'auto',
+      timeUnit: 'us',
+    });
+    expect(sql.match(/\btry\([\s(]*(case\b|if\(|coalesce\(|nullif\().{0,40}/s)?.[0]).toBeUndefined();
+  }
 });
 
 test('the live scorer refuses the very messages that bronze refuses', async () => {

@@ -54,10 +54,12 @@ export const REASONS: readonly Reason[] = [
   },
   {
     features: ['previous_amt', 'previous_category', 'second_amt'],
-    say: (of, { category }) =>
-      of('count_30d') > 0
-        ? `The purchase before was for ${money(of('previous_amt'))}, in ${category?.[of('previous_category')] ?? 'an unknown category'}`
-        : NO_HISTORY,
+    say(of, { category }) {
+      const known = category?.[of('previous_category')];
+      return of('count_30d') > 0
+        ? `The purchase before was for ${money(of('previous_amt'))}${known === undefined ? '' : `, in ${known}`}`
+        : NO_HISTORY;
+    },
   },
   {
     features: ['count_1h', 'count_24h'],
