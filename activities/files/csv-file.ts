@@ -6,7 +6,7 @@ import { findHeader } from './csv-header.ts';
 import type { FileFormat } from './format.ts';
 import { mapColumns } from './header.ts';
 import { LineDecoder } from './line-decoder.ts';
-import type { RawFile } from './raw-file.ts';
+import { type RawFile, textFields } from './raw-file.ts';
 import { spool } from './spool.ts';
 
 export async function openCsv(session: Session, file: TextContent, format: FileFormat): Promise<RawFile> {
@@ -21,10 +21,8 @@ export async function openCsv(session: Session, file: TextContent, format: FileF
   return {
     ...spooled,
     ...framer.decoder.verdict(file.name),
-    names,
-    types: names.map(() => 'VARCHAR'),
+    ...textFields(names),
     columns,
     rows: framer.records,
-    isChecked: true,
   };
 }

@@ -10,6 +10,8 @@ export interface ValueKind {
   isPlausible?: (value: string) => string;
   /** Whether such values can show the file's order of day and month. */
   isDate?: boolean;
+  /** Whether it may have more digits than a spreadsheet keeps. */
+  hasLongDigits?: boolean;
   /** Of a number, which can show a decimal mark: what may be written besides its digits. */
   numeral?: Numeral;
 }

@@ -9,7 +9,7 @@ import { mapColumns, numberFields } from './header.ts';
 import { expectFewColumns, MAX_COLUMNS, MAX_JSON_DEPTH, MAX_RECORD_BYTES, TOO_LONG } from './limits.ts';
 import { LineDecoder, NOT_UTF8 } from './line-decoder.ts';
 import { lineAt, LineFramer } from './line-framer.ts';
-import { field, type RawFile } from './raw-file.ts';
+import { field, type RawFile, textFields } from './raw-file.ts';
 import { LONG_NUMBER, quoted, spool } from './spool.ts';
 
 /** A string, with the colon that makes it a key; or a bracket. A string that is never closed ends with its line. */
@@ -127,11 +127,9 @@ export async function openJsonLines(
     ...verdict,
     source: `select position, ${fields.join(', ')}
       from (select *, json_extract_string(line, ${literalList(pointers)}) as texts from ${objects})`,
-    names,
-    types: names.map(() => 'VARCHAR'),
+    ...textFields(names),
     columns,
     rows,
-    isChecked: true,
     // Escapes hide what the text holds.
     mayBeUntidy: true,
     broken:

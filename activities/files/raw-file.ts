@@ -24,3 +24,8 @@ export interface RawFile {
 }
 
 export const field = (index: number): string => `f${index}`;
+
+/** For a file that was split here, and so read to its end. */
+export function textFields(names: readonly string[]): Pick<RawFile, 'names' | 'types' | 'isChecked'> {
+  return { names, types: names.map(() => 'VARCHAR'), isChecked: true };
+}

@@ -77,7 +77,7 @@ export interface Text extends Peeked {
 
 /** As UTF-8 without a mark. */
 export async function asUtf8(name: string, bytes: Peeked, stated: string | undefined): Promise<Text> {
-  if (stated !== undefined && !(iconv().encodingExists(stated) as boolean)) {
+  if (stated !== undefined && !iconv().encodingExists(stated)) {
     throw new UnreadableFileError(
       name,
       'cannot be read with that --encoding, which is unknown. Give one such as windows-1251 or shift_jis.',

@@ -2,6 +2,7 @@ import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import { messageOf } from '../errors.ts';
 import { findConventions, mayTrustCasts, readingOf, type Stated } from './conventions.ts';
+import { warningsOfCutNumbers } from './cut-numbers.ts';
 import { UnreadableFileError } from './errors.ts';
 import { asJson, textOf, typedValueOf } from './fields.ts';
 import type { Conventions, DateOrder, FileFormat, InputColumn } from './format.ts';
@@ -114,7 +115,7 @@ export async function readTypedRows<Kept extends { rows: number }>(
     kept,
     dateOrder: conventions?.dateOrder,
     reading: readingOf(file, conventions),
-    warnings: [...(file.warnings ?? []), ...warnings],
+    warnings: [...(file.warnings ?? []), ...warnings, ...(await warningsOfCutNumbers(session, file, format))],
     unreadable: rows === 0 ? undefined : { rows, source: sources.join(' union all ') },
   };
 }

@@ -218,6 +218,14 @@ describe('long numbers', () => {
     ]);
   });
 
+  test('in a CSV get a warning if all end in zeros after 15 digits', async () => {
+    const cut = [1, 2, 3, 4, 5, 6].map((digit) => `99001122334455${digit}0`);
+    expect((await inspect(withEach('cc_num', cut))).warnings).toEqual([
+      expect.stringContaining('15th digit of cc_num'),
+    ]);
+    expect((await inspect(withEach('cc_num', [...cut, '9900112233445566']))).warnings).toEqual([]);
+  });
+
   test('may be tokens', () =>
     expectOutcomes('cc_num', [
       ['card_XbQfKdLmNpRsTuVw', 'card_XbQfKdLmNpRsTuVw'],

@@ -5,7 +5,7 @@ import { DOUBTFUL } from '../decimal-marks.ts';
 import type { FileFormat } from '../format.ts';
 import { mapColumns, numberFields } from '../header.ts';
 import { expectSaneUnpacking, TOO_LONG } from '../limits.ts';
-import { field, type RawFile } from '../raw-file.ts';
+import { field, type RawFile, textFields } from '../raw-file.ts';
 import { type BrokenLine, type Framed, quoted, spool } from '../spool.ts';
 import { Archive } from './archive.ts';
 import { chooseSheet, type SheetHeader } from './sheet-choice.ts';
@@ -104,11 +104,9 @@ async function spoolSheet(
   return {
     source: restored.length > 0 ? `select * replace (${restored.join(', ')}) from (${source})` : source,
     broken,
-    names,
-    types: names.map(() => 'VARCHAR'),
+    ...textFields(names),
     columns,
     rows,
-    isChecked: true,
     mayBeUntidy: true,
     part: workbook.sheets.length > 1 ? header.sheet.part : undefined,
   };

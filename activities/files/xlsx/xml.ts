@@ -58,10 +58,16 @@ export async function* parseXml(chunks: AsyncIterable<Buffer>, handlers: XmlHand
   parser.on('cdata', (text) => handlers.text?.(text));
 
   const decoder = new StringDecoder();
+  let held = '';
   for await (const chunk of chunks) {
     if ((sinceTag += chunk.length) > MAX_TOKEN_LENGTH) giveUp();
-    parser.write(decoder.write(chunk));
+    held += decoder.write(chunk);
+    // The parser scans an unfinished tag anew with each write, so the writes grow with it.
+    if (held.length < sinceTag / 2) continue;
+    parser.write(held);
+    held = '';
     yield;
   }
+  parser.write(held);
   parser.end();
 }

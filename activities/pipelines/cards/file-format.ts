@@ -17,6 +17,7 @@ function bareDigits(value: string, body: (bare: string) => string): string {
  */
 const cardNumber: ValueKind = {
   expected: 'a card number',
+  hasLongDigits: true,
   fromText: (value) => {
     const ofOthers = (bare: string): string => String.raw`case
       when regexp_full_match(${bare}, '\d[\d -]*') then regexp_replace(${bare}, '\D', '', 'g')
