@@ -75,7 +75,11 @@ const removedUrls = ({ url, tombstones }: Snapshot): Set<string> =>
   new Set(tombstones.map((file) => fileUrl(url, file)));
 
 /** It jumps over the log, which may be most of the folder. */
-async function* dataObjects(store: ObjectStore, url: string, after?: string): AsyncGenerator<StoredObject> {
+async function* dataObjects(
+  store: ObjectStore,
+  url: string,
+  after?: string,
+): AsyncGenerator<StoredObject, void> {
   const log = logFolderUrl(url);
   for await (const page of store.pages(`${url}/`, after)) {
     yield* page.filter((object) => !isHidden(object.url.slice(url.length)));

@@ -1,5 +1,6 @@
 import { CreateMultipartUploadCommand, S3Client } from '@aws-sdk/client-s3';
-import { expect, test } from 'vitest';
+import pLimit from 'p-limit';
+import { expect, test, vi } from 'vitest';
 import { cleanUpLog, thinCheckpoints } from '../../activities/delta/log-clean-up.ts';
 import { historyOf, snapshotAsOf } from '../../activities/delta/time-travel.ts';
 import { vacuum } from '../../activities/delta/vacuum.ts';
@@ -8,7 +9,7 @@ import { parseS3Url } from '../../activities/storage/s3-url.ts';
 import { listFiles } from '../../client/input-files.ts';
 import { uploadFiles } from '../../client/upload.ts';
 import { deltaRs } from '../delta/readers.ts';
-import { appendIds, commit, openTable, stageIds, store } from '../delta/tables.ts';
+import { appendIds, commit, openTable, range, stageIds, store } from '../delta/tables.ts';
 import { freshLakeUrl, servers } from '../support/fixtures.ts';
 import { saved } from '../support/purchases.ts';
 
@@ -23,6 +24,21 @@ test('a file that no tombstone names outlasts the retention by an hour, and any 
 
   expect([await deletedAfter(23, 0), await deletedAfter(25, 0)]).toEqual([0, 1]);
   expect([await deletedAfter(720.5, 720), await deletedAfter(721.5, 720)]).toEqual([0, 1]);
+});
+
+test('vacuum finds the files on both sides of a log that fills a page, and lists no more of it', async () => {
+  const table = openTable();
+  await appendIds(table, [0]);
+  const strays = ['A=1/before.parquet', 'z=1/after.parquet'].map((name) => `${table.url}/${name}`);
+  const fillers = range(1_010).map((index) => `${table.url}/_delta_log/filler-${index}`);
+  await pLimit(8).map([...strays, ...fillers], (url) => store.put(url, 'x'));
+  const pages = vi.spyOn(store, 'pages');
+
+  const found = await vacuum(table, 0, { now: Date.now() + 25 * HOUR, dryRun: true });
+
+  expect(found.map(({ url }) => url)).toEqual(strays);
+  expect(pages).toHaveBeenLastCalledWith(`${table.url}/`, `${table.url}/_delta_log0`);
+  pages.mockRestore();
 });
 
 test('a long log loses spare checkpoints and old versions, and the rest is read by version and time', async () => {
