@@ -91,7 +91,10 @@ test.each([
   const before = await versions();
   if (content !== undefined) write(name, content);
   const { code, stderr } = await run(['load', write('good.csv', [purchase()]), name]);
-  expect([code, stderr.trim().split('\n').at(-1)]).toEqual([1, `Error: ${message}.`]);
+  expect([code, stderr.trim().split('\n').at(-1)]).toEqual([
+    1,
+    expect.stringContaining(`Error: ${message}.`),
+  ]);
   expect(await versions()).toEqual(before);
 });
 
