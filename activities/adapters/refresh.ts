@@ -64,12 +64,16 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
   const { lake, tools, capacity, tablesFolder, thresholds } = bench.dependencies;
   const ownTurn = pLimit(OWN_TABLES_AT_ONCE);
   return {
-    planRefresh: bench.activity(async ({ full, date }, { pipeline }) => ({
-      ...(await planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows, date)),
-      hasNoModel: !hasModel(pipeline),
-      fragmented: await fragmentedAmong(lake, tablesOf(pipeline)),
-      hasOwnTables: tablesFolder !== undefined || (await hasRegistry(lake)),
-    })),
+    planRefresh: bench.activity(async ({ full, date }, { pipeline }) => {
+      const plan = await planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows, date);
+      return {
+        ...plan,
+        hasNoModel: !hasModel(pipeline),
+        // A refresh with nothing new commits nothing.
+        fragmented: plan.stages.length === 0 ? [] : await fragmentedAmong(lake, tablesOf(pipeline)),
+        hasOwnTables: tablesFolder !== undefined || (await hasRegistry(lake)),
+      };
+    }),
     buildTable: bench.activity((input, { pipeline, inSession, onProgress }) =>
       inSession((session) =>
         buildTable(session, lake, tableNamed(pipeline, input.table), { ...input, thresholds, onProgress }),

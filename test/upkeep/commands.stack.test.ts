@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { isFragmented } from '../../activities/lake/compact.ts';
 import { Lake } from '../../activities/lake/lake.ts';
 import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
 import { deltaRs } from '../delta/readers.ts';
@@ -211,4 +212,16 @@ test('`maintain` sees to every table, though one is damaged, and changes no row'
   );
   expect([(await client.refresh()).tables, await spent()]).toEqual([[], 14]);
   await expectReplay('passing', 'maintain-completed');
+});
+
+test('a refresh with nothing new commits nothing, though a merge is due', async () => {
+  const columns = ['Time', ...range(28).map((index) => `V${index + 1}`), 'Amount'];
+  const unreadable = (index) => Object.fromEntries(columns.map((name) => [name, `bad ${index}`]));
+  await client.load(range(12).map((index) => saved([unreadable(index)])));
+  const quarantine = new Lake(lakeUrl, { store, engine }).delta({ name: 'bronze.quarantine' });
+  const before = await quarantine.snapshot();
+  expect(isFragmented(before)).toBe(true);
+
+  await client.refresh();
+  expect((await quarantine.snapshot()).version).toBe(before.version);
 });

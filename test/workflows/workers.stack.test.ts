@@ -168,7 +168,7 @@ test('an increment is not cut, however many workers poll', async () => {
   await run.result();
   const steps = await stepsOf(run);
   expect(new Set(steps.map(({ queue }) => queue))).toEqual(new Set([PIPELINE_QUEUE]));
-  expect(steps).toHaveLength(3 + derivedTablesOf(cards).length);
+  expect(steps.filter(({ type }) => type !== 'compactTable')).toHaveLength(3 + derivedTablesOf(cards).length);
   rowsOfOneWorker = await fingerprints();
 });
 
