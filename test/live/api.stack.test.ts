@@ -1,6 +1,7 @@
 import { request } from 'undici';
 import { expect, test } from 'vitest';
 import { OnRequest } from '../../activities/live/on-request.ts';
+import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
 import { startConsole } from '../../client/console/server.ts';
 import { json } from '../stream/messages.ts';
 import { atEnd } from '../support/fixtures.ts';
@@ -15,7 +16,7 @@ atEnd(() => scorer.close());
 
 async function serve(options = {}) {
   const { url, close } = await startConsole(
-    { scoring: scorer },
+    { scoring: Object.assign(scorer, { intake: ({ pipeline }) => modelPipelineNamed(pipeline).intake }) },
     { listen: '127.0.0.1', port: 0, onFault: console.error, ...options },
   );
   atEnd(close);
