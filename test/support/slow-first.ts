@@ -1,7 +1,8 @@
 import { BaseSequencer } from 'vitest/node';
 
 /** Vitest starts with the longest source. These are short and take minutes, so one core would end up idle. */
-const SLOW = /bad-night|public-data|two-workers|example|chain|kills|databases/;
+const SLOW =
+  /bad-night|public-data|two-workers|example|chain|kills|databases|whole-home|own-servers|four-columns/;
 
 export class SlowFirst extends BaseSequencer {
   async sort(files) {
