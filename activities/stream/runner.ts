@@ -58,8 +58,11 @@ export async function runStream(
     for (;;) {
       const { committed } = await inTurn(async () => {
         const taken = await inbox.take();
-        const { version } = await lake.delta(intake.table).snapshot();
-        return { committed: (last = commitBatch(stream, last, { ...taken, version })) };
+        const [base, newest] = [last, lake.delta(intake.table).snapshot()];
+        // Whatever fails a batch once it is taken must fail the next too, whose offsets would pass its messages.
+        last = newest.then(({ version }) => commitBatch(stream, base, { ...taken, version }));
+        await Promise.allSettled([newest]);
+        return { committed: last };
       });
       bronze = await committed;
       onCommit?.();

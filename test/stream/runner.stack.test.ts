@@ -279,3 +279,20 @@ test('a broker that is down is named', async () => {
     'Kafka does not answer at 127.0.0.1:1',
   );
 });
+
+test('a batch that fails before its commit is not passed by the next, which was waiting', async () => {
+  const { lake, start, drain, send, ids } = await openStream();
+  const reader = start();
+  await reader.caughtUp();
+  vi.spyOn(lake.delta(cards.intake.table), 'snapshot').mockImplementationOnce(async () => {
+    await send(created('second'));
+    // A batch falls due 3 seconds after its first message.
+    await sleep(6_000);
+    throw new Error('S3 fell silent');
+  });
+  await send(created('first'));
+  expect(await reader.ended).toMatchObject({ message: 'S3 fell silent' });
+
+  await drain();
+  expect(await ids()).toEqual(['first', 'second']);
+});
