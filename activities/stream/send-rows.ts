@@ -1,3 +1,4 @@
+import { chunksOf } from '../engine/chunks.ts';
 import type { Session } from '../engine/session.ts';
 import type { Broker } from './broker.ts';
 
@@ -13,7 +14,8 @@ export async function sendRows(
   topic: string,
   rows: string,
 ): Promise<number> {
-  const result = await session.connection.stream(
+  const chunks = chunksOf(
+    session,
     `select key::varchar, value::varchar, (strlen(key::varchar) + coalesce(strlen(value::varchar), 0))::integer from (${rows})`,
   );
   let messages: { key: string; value: string | null }[] = [];
@@ -23,8 +25,8 @@ export async function sendRows(
     if (messages.length > 0) await broker.send(topic, messages);
     [messages, bytes, sent] = [[], 0, sent + messages.length];
   };
-  for await (const chunk of result.yieldRows()) {
-    for (const [key, value, size] of chunk as [string, string | null, number][]) {
+  for await (const chunk of chunks) {
+    for (const [key, value, size] of chunk.getRows() as [string, string | null, number][]) {
       if (bytes + size > BYTES_AT_ONCE) await flush();
       messages.push({ key, value });
       bytes += size + OVERHEAD_BYTES;
