@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RefusalError } from '../activities/errors.ts';
 import { type JobInfo, readJobCatalog } from '../activities/jobs/catalog.ts';
-import { JOB_QUEUE } from '../workflows/contracts.ts';
+import { JOB_QUEUE } from '../workflows/queues.ts';
 import type { Connections } from './connections.ts';
 import { expectWorker } from './start-run.ts';
 

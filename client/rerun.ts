@@ -1,6 +1,7 @@
 import { RefusalError } from '../activities/errors.ts';
 import type { StoredRun } from '../activities/history/records.ts';
-import { isRunKind, type JobInput, type Summarised } from '../workflows/contracts.ts';
+import type { JobInput, Summarised } from '../workflows/contracts.ts';
+import { isRunKind } from '../workflows/run-kinds.ts';
 import type { Connections } from './connections.ts';
 import type { Run } from './run.ts';
 import { startRun } from './start-run.ts';

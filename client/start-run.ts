@@ -4,15 +4,10 @@ import type { Client } from '@temporalio/client';
 import { FraudlakeError, ServerDownError } from '../activities/errors.ts';
 import { resolveTemporal } from '../infra/endpoints.ts';
 import { assertRoom } from '../infra/local/room.ts';
-import {
-  JOB_QUEUE,
-  manualRunId,
-  PIPELINE_QUEUE,
-  queueOf,
-  RUN_TIMEOUT,
-  type RunKind,
-  type RunMemo,
-} from '../workflows/contracts.ts';
+import type { RunMemo } from '../workflows/contracts.ts';
+import { manualRunId } from '../workflows/ids.ts';
+import { JOB_QUEUE, PIPELINE_QUEUE, queueOf } from '../workflows/queues.ts';
+import { RUN_TIMEOUT, type RunKind } from '../workflows/run-kinds.ts';
 import type { Connections } from './connections.ts';
 import { Run } from './run.ts';
 

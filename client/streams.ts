@@ -2,7 +2,9 @@ import { WorkflowNotFoundError, type WorkflowHandle } from '@temporalio/client';
 import { FraudlakeError, RefusalError } from '../activities/errors.ts';
 import { PIPELINES, pipelineNamed } from '../activities/pipelines/index.ts';
 import { workflowLink } from '../infra/temporal/connection.ts';
-import { STATUS_QUERY, STREAM_SIGNALS, streamId, type StreamStatus } from '../workflows/contracts.ts';
+import { STATUS_QUERY } from '../workflows/contracts.ts';
+import { streamId } from '../workflows/ids.ts';
+import { STREAM_SIGNALS, type StreamStatus } from '../workflows/stream-contracts.ts';
 import type { Connections } from './connections.ts';
 
 const QUERY_DEADLINE_MS = 8_000;

@@ -5,16 +5,16 @@ import { readGraph } from '../activities/pipelines/graph.ts';
 import { planRestore } from '../activities/pipelines/restore-plan.ts';
 import { storedTables } from '../activities/pipelines/stored-tables.ts';
 import { staleMsOf } from '../infra/resources.ts';
+import type { RunKind } from '../workflows/run-kinds.ts';
 import {
   type OptimizeInput,
   type OptimizeResult,
   type RestoreTableInput,
   type RestoreTableResult,
   retentionProblem,
-  type RunKind,
   type VacuumInput,
   type VacuumResult,
-} from '../workflows/contracts.ts';
+} from '../workflows/upkeep-contracts.ts';
 import type { Connections } from './connections.ts';
 import type { Run } from './run.ts';
 import { startRun } from './start-run.ts';

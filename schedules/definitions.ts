@@ -1,7 +1,8 @@
 import type { ScheduleDescription, ScheduleSpecDescription } from '@temporalio/client';
 import { ms } from 'ms';
 import type { Settings } from '../infra/settings.ts';
-import { queueOf, RUN_TIMEOUT, type RunKind } from '../workflows/contracts.ts';
+import { queueOf } from '../workflows/queues.ts';
+import { RUN_TIMEOUT, type RunKind } from '../workflows/run-kinds.ts';
 import { dailyCalendars, weeklyCalendars } from './daily.ts';
 
 const SHORTEST_CATCH_UP_MS = 10_000;

@@ -2,7 +2,7 @@ import { NativeConnection, Worker } from '@temporalio/worker';
 import { createHostActivities } from '../activities/adapters/host.ts';
 import type { Agent } from '../activities/hosts/agent.ts';
 import { connectionOptions, type TemporalSettings } from '../infra/temporal/connection.ts';
-import { hostQueue } from '../workflows/contracts.ts';
+import { hostQueue } from '../workflows/queues.ts';
 import { PROMPT_HEARTBEATS, WORKFLOW_BUNDLE } from './runtime.ts';
 
 /** Each poll of a host that has been cut off can swallow a task until that times out, so there are few. */

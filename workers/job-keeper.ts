@@ -17,7 +17,7 @@ import type { Settings } from '../infra/settings.ts';
 import { jobScheduleIds, triggerUnlessPaused, removeSchedule } from '../schedules/control.ts';
 import { jobSchedule } from '../schedules/jobs.ts';
 import { reconcileSchedules } from '../schedules/reconcile.ts';
-import { RUN_TIMEOUT } from '../workflows/contracts.ts';
+import { RUN_TIMEOUT } from '../workflows/run-kinds.ts';
 import { repeat } from './repeat.ts';
 
 const LOOK_EVERY_MS = 2_000;

@@ -1,6 +1,6 @@
 import { Worker, type WorkerOptions } from '@temporalio/worker';
 import { PIPELINES } from '../activities/pipelines/index.ts';
-import { workerQueue } from '../workflows/contracts.ts';
+import { workerQueue } from '../workflows/queues.ts';
 
 /** A stream's reader, scorer, watch for new workers and roll call; twice, since an attempt that timed out may linger. */
 const SLOTS_PER_STREAM = 8;

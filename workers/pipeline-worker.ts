@@ -18,7 +18,7 @@ import { heavySlotsOf, modelTools, openEngine, thresholdsOf } from '../infra/res
 import type { Settings } from '../infra/settings.ts';
 import { connectionOptions } from '../infra/temporal/connection.ts';
 import { topicNamer, topicsOf } from '../infra/topics.ts';
-import { JOB_QUEUE, PIPELINE_QUEUE } from '../workflows/contracts.ts';
+import { JOB_QUEUE, PIPELINE_QUEUE } from '../workflows/queues.ts';
 import { openAlerts } from './alerts.ts';
 import { runUntilDrained } from './drain.ts';
 import { createHeavyWorker } from './heavy-worker.ts';

@@ -1,7 +1,7 @@
 import type { Client } from '@temporalio/client';
 import { Worker, type WorkerOptions } from '@temporalio/worker';
-import { FEED_SINKS_ID, PIPELINE_QUEUE } from '../workflows/contracts.ts';
-import { SINK_QUEUE } from '../workflows/queues.ts';
+import { FEED_SINKS_ID } from '../workflows/ids.ts';
+import { PIPELINE_QUEUE, SINK_QUEUE } from '../workflows/queues.ts';
 
 /** For a process that has sinks. Of all such, one feeds them, and the others stand by. */
 export async function createSinkWorker(

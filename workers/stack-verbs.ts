@@ -8,7 +8,7 @@ import { knownEndpoints } from '../infra/endpoints.ts';
 import type { Settings } from '../infra/settings.ts';
 import { startStream } from '../infra/temporal/start-streams.ts';
 import { allTopicsOf } from '../infra/topics.ts';
-import { streamId } from '../workflows/contracts.ts';
+import { streamId } from '../workflows/ids.ts';
 
 async function ensureTopics(settings: Settings, host: string, name: string): Promise<void> {
   const { kafka } = knownEndpoints(settings);

@@ -1,5 +1,7 @@
 import type { Client } from '@temporalio/client';
-import { type Notice, notifyId, type NotifyInput, PIPELINE_QUEUE } from '../workflows/contracts.ts';
+import type { Notice, NotifyInput } from '../workflows/contracts.ts';
+import { notifyId } from '../workflows/ids.ts';
+import { PIPELINE_QUEUE } from '../workflows/queues.ts';
 
 /** For news that no workflow can tell. A pipeline worker posts it, unless its `subject` was announced lately. */
 export async function startNotice({ workflow }: Client, subject: string, notice: Notice): Promise<void> {

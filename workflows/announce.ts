@@ -9,7 +9,8 @@ import {
 } from '@temporalio/workflow';
 import type { StaleTable } from '../activities/lake/staleness.ts';
 import type { Verdict } from '../activities/models/promotion.ts';
-import { type Notice, notifyId } from './contracts.ts';
+import type { Notice } from './contracts.ts';
+import { notifyId } from './ids.ts';
 import type { notify } from './notify.ts';
 import { causeOf, isAlreadyStarted, tidyUp } from './steps.ts';
 
@@ -29,8 +30,6 @@ async function announce(news: Omit<Notice, 'time' | 'run'>, subject?: string): P
     }),
   );
 }
-
-export { causeOf };
 
 /** FNV-1a, as workflows have no `crypto`. */
 function fingerprint(text: string): string {

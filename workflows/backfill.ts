@@ -7,15 +7,9 @@ import {
   ParentClosePolicy,
   workflowInfo,
 } from '@temporalio/workflow';
-import {
-  type BackfillInput,
-  type JobInput,
-  queueOf,
-  type RefreshInput,
-  RUN_TIMEOUT,
-  type RunMemo,
-  type Summarised,
-} from './contracts.ts';
+import type { BackfillInput, JobInput, RefreshInput, RunMemo, Summarised } from './contracts.ts';
+import { queueOf } from './queues.ts';
+import { RUN_TIMEOUT } from './run-kinds.ts';
 import { together, trackSteps } from './steps.ts';
 import { counted } from './summaries.ts';
 

@@ -1,10 +1,9 @@
 import { ApplicationFailure } from '@temporalio/workflow';
 import type { Thoroughness } from '../activities/delta/compaction-plan.ts';
 import type { Compaction } from '../activities/lake/compact.ts';
-import { causeOf } from './announce.ts';
-import type { PerTable } from './contracts.ts';
+import { causeOf, type Step, unlessCancelled } from './steps.ts';
+import type { PerTable } from './upkeep-contracts.ts';
 import { bulk } from './policies.ts';
-import { type Step, unlessCancelled } from './steps.ts';
 import { describeCompactions } from './summaries.ts';
 
 export const upkeepFailure = (problems: readonly string[]): ApplicationFailure =>

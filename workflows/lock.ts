@@ -7,7 +7,7 @@ import {
   sleep,
   startChild,
 } from '@temporalio/workflow';
-import { lockId } from './contracts.ts';
+import { lockId } from './ids.ts';
 import { isAlreadyStarted, type Step, tidyUp } from './steps.ts';
 
 const release = defineSignal('release');

@@ -1,9 +1,8 @@
 import { ApplicationFailure } from '@temporalio/workflow';
 import type { BuildResult } from '../activities/lake/build.ts';
 import type { DueTable } from '../activities/own-tables/plan.ts';
-import { causeOf } from './announce.ts';
+import { causeOf, type Step, together, unlessCancelled } from './steps.ts';
 import { brief, bulk } from './policies.ts';
-import { type Step, together, unlessCancelled } from './steps.ts';
 import { counted, describeBuilds } from './summaries.ts';
 
 const failure = (message: string): ApplicationFailure =>

@@ -6,8 +6,7 @@ import {
 } from '@temporalio/workflow';
 import type { Activities } from '../activities/adapters/index.ts';
 import type { JobStep } from '../activities/jobs/plan.ts';
-import { workerQueue } from './contracts.ts';
-import { HEAVY_QUEUE, type HeavyWork, PRIORITY } from './queues.ts';
+import { HEAVY_QUEUE, type HeavyWork, PRIORITY, workerQueue } from './queues.ts';
 import { activitiesOfStep } from './step-scope.ts';
 
 const watched = {

@@ -1,3 +1,17 @@
+import type { RunKind } from './run-kinds.ts';
+
+export const PIPELINE_QUEUE = 'fraudlake';
+
+/** For users' jobs, which so take no slot from the pipelines. Only workers that have the jobs' folder poll it. */
+export const JOB_QUEUE = 'fraudlake-jobs';
+
+export const hostQueue = (host: string): string => `fraudlake-host-${host}`;
+
+/** For the shares of the streams that one worker has. */
+export const workerQueue = (worker: string): string => `fraudlake-worker-${worker}`;
+
+export const queueOf = (kind: RunKind): string => (kind === 'job' ? JOB_QUEUE : PIPELINE_QUEUE);
+
 /** Rebuilds, large loads and training. A worker takes from it only what its memory allows. */
 export const HEAVY_QUEUE = 'fraudlake-heavy';
 

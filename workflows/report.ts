@@ -6,7 +6,8 @@ import {
 } from '@temporalio/workflow';
 import type { DayFigures } from '../activities/reports/day-figures.ts';
 import { announcingFailure } from './announce.ts';
-import { type Notice, notifyId, type Summarised } from './contracts.ts';
+import type { Notice, Summarised } from './contracts.ts';
+import { notifyId } from './ids.ts';
 import type { notify } from './notify.ts';
 import { brief } from './policies.ts';
 import { describeDay } from './report-text.ts';

@@ -1,6 +1,6 @@
 import type { BuildResult } from '../activities/lake/build.ts';
 import { announcingFailure } from './announce.ts';
-import type { RestoreTableInput, RestoreTableResult } from './contracts.ts';
+import type { RestoreTableInput, RestoreTableResult } from './upkeep-contracts.ts';
 import { eachTable } from './each-table.ts';
 import { exclusively } from './lock.ts';
 import { brief, bulk } from './policies.ts';

@@ -5,7 +5,9 @@ import {
   executeChild,
   workflowInfo,
 } from '@temporalio/workflow';
-import { PIPELINE_QUEUE, RUN_TIMEOUT, type Summarised } from './contracts.ts';
+import type { Summarised } from './contracts.ts';
+import { PIPELINE_QUEUE } from './queues.ts';
+import { RUN_TIMEOUT } from './run-kinds.ts';
 import { isUnanswered } from './policies.ts';
 import type { Entry } from './stack-contracts.ts';
 import { onHost, onWorker } from './stack-policies.ts';

@@ -1,7 +1,7 @@
 import { ActivityCancellationType, proxyActivities } from '@temporalio/workflow';
 import type { HostActivities } from '../activities/adapters/host.ts';
 import type { Activities } from '../activities/adapters/index.ts';
-import { hostQueue, PIPELINE_QUEUE } from './contracts.ts';
+import { hostQueue, PIPELINE_QUEUE } from './queues.ts';
 
 const watched = {
   heartbeatTimeout: '10 seconds',

@@ -1,6 +1,6 @@
 import { ApplicationFailure, CancellationScope, isCancellation, TemporalFailure } from '@temporalio/workflow';
 import type { EntryReport } from '../activities/hosts/agent.ts';
-import { causeOf } from './announce.ts';
+import { causeOf, type Step, trackSteps } from './steps.ts';
 import { absentIn, callRoll } from './roll-call.ts';
 import {
   describeAbsent,
@@ -11,7 +11,6 @@ import {
 } from './stack-contracts.ts';
 import { bringUp } from './stack-entry.ts';
 import { stopInReverse } from './stack-stop.ts';
-import { type Step, trackSteps } from './steps.ts';
 
 /** Starts what is missing of a stack. If anything fails, or the run is cancelled, it stops what it has started. */
 export async function stackUp(graph: StackGraph): Promise<StackUpResult> {

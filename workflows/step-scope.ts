@@ -1,6 +1,6 @@
 import { type ActivityOptions, CancellationScope, proxyActivities } from '@temporalio/workflow';
 import type { Activities } from '../activities/adapters/index.ts';
-import { activityIdOf } from './contracts.ts';
+import { activityIdOf } from './ids.ts';
 
 /** All that a step does happens in its scope, so its activities know their step even when steps run at once. */
 export class StepScope extends CancellationScope {

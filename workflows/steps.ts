@@ -9,7 +9,8 @@ import {
   upsertMemo,
   workflowInfo,
 } from '@temporalio/workflow';
-import { isRunKind, type RunMemo, type RunStatus, STATUS_QUERY, type StepStatus } from './contracts.ts';
+import { type RunMemo, type RunStatus, STATUS_QUERY, type StepStatus } from './contracts.ts';
+import { isRunKind } from './run-kinds.ts';
 import { StepScope } from './step-scope.ts';
 
 /** Runs `work` as a named step; `describe` puts its result into words. */

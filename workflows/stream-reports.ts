@@ -1,4 +1,4 @@
-import type { ScorerStatus, StreamProgress, StreamStatus } from './contracts.ts';
+import type { ScorerStatus, StreamProgress, StreamStatus } from './stream-contracts.ts';
 
 /** From the least to the most advanced. */
 const MODES: ScorerStatus['mode'][] = ['waiting', 'backlog', 'live'];

@@ -10,14 +10,14 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import { announceStoppedStream } from './announce.ts';
+import { STATUS_QUERY } from './contracts.ts';
 import {
   type ScorerStatus,
-  STATUS_QUERY,
   STREAM_SIGNALS,
   type StreamInput,
   type StreamProgress,
   type StreamStatus,
-} from './contracts.ts';
+} from './stream-contracts.ts';
 import { callTheRoll, type Crew } from './crew.ts';
 import { brief, endlessOn, isUnanswered } from './policies.ts';
 import { StreamReports } from './stream-reports.ts';

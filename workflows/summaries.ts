@@ -8,7 +8,7 @@ import type { ScoringResult } from '../activities/models/score-lake.ts';
 import type { ModelRun } from '../activities/models/train-models.ts';
 import type { TrainingPlan } from '../activities/models/training-plan.ts';
 import type { RetryCounts } from '../activities/quarantine/retry.ts';
-import type { PerTable } from './contracts.ts';
+import type { PerTable } from './upkeep-contracts.ts';
 
 /** Not `toLocaleString`, whose output may differ between the hosts that replay a run. */
 export const grouped = (value: number): string => String(value).replace(/\B(?=(\d{3})+$)/g, ',');

@@ -1,4 +1,5 @@
-import { announcingFailure, causeOf } from './announce.ts';
+import { announcingFailure } from './announce.ts';
+import { causeOf, type Step, trackSteps, unlessCancelled } from './steps.ts';
 import {
   type MaintainResult,
   type OptimizeInput,
@@ -7,10 +8,9 @@ import {
   retentionProblem,
   type VacuumInput,
   type VacuumResult,
-} from './contracts.ts';
+} from './upkeep-contracts.ts';
 import { compactTables, eachTable, upkeepFailure } from './each-table.ts';
 import { brief, bulk } from './policies.ts';
-import { type Step, trackSteps, unlessCancelled } from './steps.ts';
 import { counted, describeCompactions, describeSweep, describeVacuum } from './summaries.ts';
 
 function onTables<Result>(

@@ -9,7 +9,9 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import { announceStaleTables } from './announce.ts';
-import { PIPELINE_QUEUE, RESTARTED_SIGNAL, WATCH_TABLES_ID, type WatchTablesInput } from './contracts.ts';
+import { RESTARTED_SIGNAL, type WatchTablesInput } from './contracts.ts';
+import { WATCH_TABLES_ID } from './ids.ts';
+import { PIPELINE_QUEUE } from './queues.ts';
 import { bestEffort } from './policies.ts';
 import { pauseUntilRestart } from './restarts.ts';
 import { isAlreadyStarted } from './steps.ts';

@@ -1,5 +1,5 @@
 import { Context, getClient } from '@temporalio/activity';
-import type { ScorerStatus, StreamProgress } from '../../workflows/contracts.ts';
+import type { ScorerStatus, StreamProgress } from '../../workflows/stream-contracts.ts';
 
 /** Every report adds to the workflow's history, and its activities start again when that has grown long. */
 const LAG_EVERY_MS = 15_000;

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Context, getClient } from '@temporalio/activity';
 import proto from '@temporalio/proto';
-import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { activity } from './activity.ts';
 import type { Workbench } from './workbench.ts';
 

@@ -1,7 +1,10 @@
 // One refresh for many runs. As a child it could be awaited only by the run that started it.
 import { getClient } from '@temporalio/activity';
 import { WorkflowExecutionAlreadyStartedError, WorkflowFailedError } from '@temporalio/client';
-import { manualRunId, PIPELINE_QUEUE, type RefreshInput, RUN_TIMEOUT } from '../../workflows/contracts.ts';
+import type { RefreshInput } from '../../workflows/contracts.ts';
+import { manualRunId } from '../../workflows/ids.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
+import { RUN_TIMEOUT } from '../../workflows/run-kinds.ts';
 import { RefusalError } from '../errors.ts';
 
 /** Returns the id of the running refresh that was started for `cause`, and starts one if there is none. */

@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events';
-import { type ScorerStatus, STREAM_SIGNALS } from '../../workflows/contracts.ts';
+import { type ScorerStatus, STREAM_SIGNALS } from '../../workflows/stream-contracts.ts';
 import { FraudlakeError } from '../errors.ts';
 import type { Table } from '../lake/table.ts';
 import { Champion } from '../live/champion.ts';

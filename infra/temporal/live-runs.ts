@@ -1,6 +1,6 @@
 import { type Client, type WorkflowExecutionInfo, WorkflowNotFoundError } from '@temporalio/client';
 import type { StoredRun } from '../../activities/history/records.ts';
-import { isRunKind, RUN_TIMEOUT } from '../../workflows/contracts.ts';
+import { isRunKind, RUN_TIMEOUT } from '../../workflows/run-kinds.ts';
 import { recordOf } from './run-record.ts';
 
 const KINDS = Object.keys(RUN_TIMEOUT)

@@ -8,14 +8,14 @@ import { withoutCardNumbers } from '../../activities/errors.ts';
 import { addFigures } from '../../activities/history/figures.ts';
 import type { RunRecord, StepRecord, StepResult, StoredRun } from '../../activities/history/records.ts';
 import type { StepOutcome } from '../../activities/jobs/run-step.ts';
-import {
-  type BackfillInput,
-  type JobInput,
-  type RefreshInput,
-  type RunMemo,
-  stepOfActivity,
-  type Summarised,
+import type {
+  BackfillInput,
+  JobInput,
+  RefreshInput,
+  RunMemo,
+  Summarised,
 } from '../../workflows/contracts.ts';
+import { stepOfActivity } from '../../workflows/ids.ts';
 
 type Event = NonNullable<Awaited<ReturnType<WorkflowHandle['fetchHistory']>>['events']>[number];
 type Payload = Parameters<typeof defaultPayloadConverter.fromPayload>[0];

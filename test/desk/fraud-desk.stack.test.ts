@@ -6,7 +6,7 @@ import { beforeEach, expect, test } from 'vitest';
 import { RefusalError } from '../../activities/errors.ts';
 import { SOURCE_COLUMNS } from '../../activities/pipelines/cards/bronze.ts';
 import { Broker } from '../../activities/stream/broker.ts';
-import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { promtool, selectors, seriesOf } from '../monitoring/prometheus.ts';
 import { cardAlert, startReceiver } from '../sinks/receiver.ts';
 import { json, onWire } from '../stream/messages.ts';

@@ -2,7 +2,8 @@
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { PIPELINE_QUEUE, WATCH_TABLES_ID } from '../../workflows/contracts.ts';
+import { WATCH_TABLES_ID } from '../../workflows/ids.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { readWithOthers } from '../client/readers.ts';
 import { startReceiver } from '../sinks/receiver.ts';
 import { scratchFolder } from '../support/fixtures.ts';

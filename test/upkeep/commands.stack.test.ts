@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { isFragmented } from '../../activities/lake/compact.ts';
 import { Lake } from '../../activities/lake/lake.ts';
-import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { deltaRs } from '../delta/readers.ts';
 import { engine, range, store } from '../delta/tables.ts';
 import { loseResponse } from '../support/fault-proxy.ts';

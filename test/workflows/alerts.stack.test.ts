@@ -5,7 +5,7 @@ import { historyToJSON } from '@temporalio/common/lib/proto-utils';
 import kafkajs from 'kafkajs';
 import { beforeEach, expect, test } from 'vitest';
 import { Broker } from '../../activities/stream/broker.ts';
-import { PIPELINE_QUEUE } from '../../workflows/contracts.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { cardAlert, startReceiver, TOKEN } from '../sinks/receiver.ts';
 import { json, onWire } from '../stream/messages.ts';
 import { answer } from '../support/fault-proxy.ts';

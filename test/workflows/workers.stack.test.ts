@@ -6,8 +6,8 @@ import { factTransactions as facts } from '../../activities/pipelines/cards/gold
 import { cards } from '../../activities/pipelines/cards/index.ts';
 import { silverTransactions as silver } from '../../activities/pipelines/cards/silver.ts';
 import { derivedTablesOf } from '../../activities/pipelines/pipeline.ts';
-import { FORWARD_ALERTS_ID, PIPELINE_QUEUE } from '../../workflows/contracts.ts';
-import { HEAVY_QUEUE } from '../../workflows/queues.ts';
+import { FORWARD_ALERTS_ID } from '../../workflows/ids.ts';
+import { HEAVY_QUEUE, PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { startReceiver } from '../sinks/receiver.ts';
 import { DERIVED_ROWS, openCardsLake, store } from '../support/cards-lake.ts';
 import { answer } from '../support/fault-proxy.ts';

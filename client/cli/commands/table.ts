@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { z } from 'zod';
-import { RETAIN_HOURS, SAFE_RETAIN_HOURS } from '../../../workflows/contracts.ts';
+import { RETAIN_HOURS, SAFE_RETAIN_HOURS } from '../../../workflows/upkeep-contracts.ts';
 import { grouped } from '../../../workflows/summaries.ts';
 import { HISTORY_LENGTH, type TableVersion, type VacuumOptions } from '../../tables.ts';
 import type { CommandDefinition } from '../context.ts';

@@ -1,2 +1,0 @@
-export { label } from './label.ts';
-export { report } from './report.ts';

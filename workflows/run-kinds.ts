@@ -1,0 +1,22 @@
+// The workflows that count as runs: they end, and the history of runs has a record of each.
+
+/** Every run has an end, or a stuck one would silence its schedule. */
+export const RUN_TIMEOUT = {
+  load: '12 hours',
+  refresh: '6 hours',
+  retrain: '6 hours',
+  retryQuarantine: '6 hours',
+  optimize: '12 hours',
+  vacuum: '12 hours',
+  maintain: '12 hours',
+  restoreTable: '6 hours',
+  label: '12 hours',
+  report: '1 hour',
+  job: '48 hours',
+  backfill: '30 days',
+} as const;
+
+export type RunKind = keyof typeof RUN_TIMEOUT;
+
+export const isRunKind = (workflowType: string | undefined): workflowType is RunKind =>
+  Object.hasOwn(RUN_TIMEOUT, workflowType ?? '');
