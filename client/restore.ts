@@ -7,7 +7,7 @@ import { verifyBackup } from '../activities/backup/verify.ts';
 import { RefusalError } from '../activities/errors.ts';
 import { explainedIfFull } from '../activities/hosts/disk.ts';
 import { fingerprintOf } from '../activities/lake/identity.ts';
-import type { Servers } from '../infra/endpoints.ts';
+import type { Servers } from '../infra/servers.ts';
 import { contentsOf, emptyHome, fillHome } from '../infra/local/backup/fill-home.ts';
 import { assertStopped, claimHome, restoreMarker } from '../infra/local/home.ts';
 import { withLoneServer } from '../infra/local/lone-server.ts';

@@ -1,29 +1,10 @@
 import { RefusalError } from '../activities/errors.ts';
-import type { S3Settings } from '../activities/storage/object-store.ts';
-import type { KafkaSettings } from '../activities/stream/broker.ts';
 import { readRecord } from './local/record.ts';
 import { secretsFile } from './local/secrets.ts';
 import { ownServers } from './own-servers.ts';
+import type { Endpoints } from './servers.ts';
 import type { Settings } from './settings.ts';
 import type { TemporalSettings } from './temporal/connection.ts';
-
-export type { TemporalSettings };
-
-export interface Servers {
-  temporal: TemporalSettings;
-  s3: S3Settings;
-  mlflow: { uri: string; token?: string };
-  /** Absent where streams are off. */
-  kafka?: KafkaSettings;
-  /** The source database of `up --cdc`. */
-  postgres?: { url: string };
-  console?: { url: string; token?: string };
-}
-
-export interface Endpoints extends Servers {
-  lake: string;
-  cardSecret?: string;
-}
 
 /** Whichever are set or recorded, for a command that needs only one of them. */
 export function knownEndpoints(settings: Settings): Partial<Endpoints> {

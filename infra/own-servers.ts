@@ -4,7 +4,7 @@ import type { S3Credentials } from '../activities/storage/object-store.ts';
 import type { KafkaSettings } from '../activities/stream/broker.ts';
 import type { Settings } from './settings.ts';
 import type { TemporalSettings } from './temporal/connection.ts';
-import type { Servers } from './endpoints.ts';
+import type { Servers } from './servers.ts';
 
 function temporalTls(settings: Settings): TemporalSettings['tls'] {
   const [ca, cert, key] = [settings.temporalTlsCa, settings.temporalTlsCert, settings.temporalTlsKey].map(

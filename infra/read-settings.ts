@@ -3,7 +3,8 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parse } from 'yaml';
 import { messageOf, RefusalError } from '../activities/errors.ts';
-import { type Environment, type Settings, settingsSchema, sources } from './settings.ts';
+import { type Environment, type Settings, settingsSchema } from './settings.ts';
+import { sources } from './settings/declare.ts';
 
 const FILE = 'fraudlake.yaml';
 

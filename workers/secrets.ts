@@ -1,7 +1,9 @@
 import { type Censor, censorOf } from '../activities/history/censor.ts';
-import { type Endpoints, endpointVariables } from '../infra/endpoints.ts';
+import { endpointVariables } from '../infra/endpoints.ts';
+import type { Endpoints } from '../infra/servers.ts';
 import { sinkPasswords } from '../infra/read-settings.ts';
-import { type Settings, settingsSchema, sources } from '../infra/settings.ts';
+import { type Settings, settingsSchema } from '../infra/settings.ts';
+import { sources } from '../infra/settings/declare.ts';
 
 const SECRET_NAME = /(SECRET|TOKEN|PASSWORD|PASSWD|API_?KEY|PRIVATE_KEY|WEBHOOK)(?!.*_(FILE|PATH|FORMAT)$)/i;
 

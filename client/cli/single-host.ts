@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { Agent } from '../../activities/hosts/agent.ts';
 import { PIPELINES } from '../../activities/pipelines/index.ts';
-import type { Endpoints } from '../../infra/endpoints.ts';
+import type { Endpoints } from '../../infra/servers.ts';
 import type { Settings } from '../../infra/settings.ts';
 import { connectClient } from '../../infra/temporal/connection.ts';
 import { startStream } from '../../infra/temporal/start-streams.ts';

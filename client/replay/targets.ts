@@ -34,7 +34,7 @@ function toPostgres(settings: Settings, { name, intake, wire }: ModelPipeline): 
   if (!wire.sourceTable)
     throw new RefusalError(`The pipeline ${name} has no table in Postgres. Play it --to kafka.`);
   // The home's own comes first, so a variable that was exported for another home leads no rows astray.
-  const url = knownEndpoints(settings).postgres?.url ?? settings.environment.FRAUDLAKE_POSTGRES_URL;
+  const url = knownEndpoints(settings).postgres?.url ?? settings.postgresUrl;
   if (!url)
     throw new RefusalError(
       'There is no Postgres to play to. Run `fraudlake up --cdc`, or set FRAUDLAKE_POSTGRES_URL.',

@@ -1,4 +1,5 @@
-import { type Settings, sources, settingsSchema } from '../settings.ts';
+import { type Settings, settingsSchema } from '../settings.ts';
+import { sources } from '../settings/declare.ts';
 
 const NAMES_A_SERVER =
   /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|webhook|registry|sinks$|lake$|cardSecret$)/;

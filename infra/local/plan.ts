@@ -1,5 +1,6 @@
 import type { PortReservations } from '../../activities/hosts/ports.ts';
-import { type Endpoints, resolveEndpoints, type Servers } from '../endpoints.ts';
+import { resolveEndpoints } from '../endpoints.ts';
+import type { Endpoints, Servers } from '../servers.ts';
 import { ownServers } from '../own-servers.ts';
 import type { Settings } from '../settings.ts';
 import { LOOPBACK, type Network } from './network.ts';

@@ -1,4 +1,4 @@
-import type { Servers } from '../endpoints.ts';
+import type { Servers } from '../servers.ts';
 import { kafkaLogin, s3Credentials } from '../own-servers.ts';
 import type { Settings } from '../settings.ts';
 import { assertHomeFormat } from './home-format.ts';

@@ -4,7 +4,7 @@ import { FraudlakeError, messageOf, RefusalError } from '../../activities/errors
 import { PortReservations } from '../../activities/hosts/ports.ts';
 import { ServiceProcess } from '../../activities/hosts/service-process.ts';
 import { type ServiceStatus, Supervisor } from '../../activities/hosts/supervisor.ts';
-import type { Endpoints } from '../endpoints.ts';
+import type { Endpoints } from '../servers.ts';
 import type { Settings } from '../settings.ts';
 import { startIn } from './data-folder.ts';
 import { claimHome, logOf, recordServices } from './home.ts';

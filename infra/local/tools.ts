@@ -1,5 +1,6 @@
 import { RefusalError } from '../../activities/errors.ts';
-import { type Settings, settingsSchema, sources } from '../settings.ts';
+import { type Settings, settingsSchema } from '../settings.ts';
+import { sources } from '../settings/declare.ts';
 import { isCached } from './install/cache.ts';
 import { fromCondaForge } from './install/conda-forge.ts';
 import { cacheEntryOf, installed, type PackageGroup } from './install/installer.ts';

@@ -27,6 +27,7 @@ test.each([
   ['AWS_SESSION_TOKEN', 's3SessionToken'],
   ['MLFLOW_TRACKING_TOKEN', 'mlflowToken'],
   ['KAFKA_SASL_PASSWORD', 'kafkaSaslPassword'],
+  ['FRAUDLAKE_POSTGRES_URL', 'postgresUrl'],
 ])('%s can come from a file, and then is in no environment', (variable, name) => {
   const secret = 'https://localhost/fits-every-setting';
 

@@ -1,6 +1,7 @@
 import { format } from 'prettier';
 import { expect, test } from 'vitest';
-import { settingsSchema, sources } from '../../infra/settings.ts';
+import { settingsSchema } from '../../infra/settings.ts';
+import { sources } from '../../infra/settings/declare.ts';
 
 const code = (value) => (value === undefined ? '' : `\`${value}\``);
 

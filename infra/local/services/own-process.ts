@@ -1,5 +1,6 @@
 import type { ServiceSpec } from '../../../activities/hosts/service-process.ts';
-import { type Endpoints, endpointVariables } from '../../endpoints.ts';
+import { endpointVariables } from '../../endpoints.ts';
+import type { Endpoints } from '../../servers.ts';
 import type { Settings } from '../../settings.ts';
 
 /** How to run fraudlake's own command line. */

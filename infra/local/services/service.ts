@@ -1,5 +1,5 @@
 import type { ServiceSpec } from '../../../activities/hosts/service-process.ts';
-import type { Endpoints, Servers } from '../../endpoints.ts';
+import type { Endpoints, Servers } from '../../servers.ts';
 import type { Settings } from '../../settings.ts';
 import type { JarGroup } from '../install/java.ts';
 import type { Network } from '../network.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { normalised } from '../activities/files/header.ts';
-import type { OwnColumns } from '../activities/pipelines/own-columns.ts';
+import { normalised } from '../../activities/files/header.ts';
+import type { OwnColumns } from '../../activities/pipelines/own-columns.ts';
 
 const FORM =
   'must give your name for each of ours, as `trans_num: id`, or in a variable `trans_num=id,amt=amount`';
