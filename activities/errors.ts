@@ -27,6 +27,9 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+export const rootCause = (error: Error): Error =>
+  error.cause instanceof Error ? rootCause(error.cause) : error;
+
 /** As on the card itself: 4 4 4 4, perhaps with 3 more, or 4 6 5. */
 export const GROUPED_CARD_NUMBER =
   /(?<![\w-])\d{4}([ -])(?:\d{4}\1\d{4}\1\d{1,4}(?:\1\d{1,3})?|\d{6}\1\d{4,5})(?![\w-])/g;

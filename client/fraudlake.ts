@@ -12,7 +12,8 @@ import type {
   RetrainInput,
   RetrainResult,
 } from '../workflows/contracts.ts';
-import { type Alert, type AlertOptions, readAlerts } from './alerts.ts';
+import type { Alert } from './alerts/alert.ts';
+import { type AlertOptions, readAlerts } from './alerts/read.ts';
 import { backUp, type BackupOptions, type BackupReport } from './backup.ts';
 import { Connections } from './connections.ts';
 import { Dashboards } from './dashboards.ts';
@@ -28,6 +29,7 @@ import { listFiles } from './input-files.ts';
 import { type LoadOptions, startLoad, watchAndLoad, type WatchLoadOptions } from './load.ts';
 import { Models } from './models.ts';
 import { writeTo } from './output.ts';
+import type { PipelineOptions } from './pipeline-options.ts';
 import { Quarantine } from './quarantine.ts';
 import type { ReplayOptions, ReplayReport } from './replay/contracts.ts';
 import { replay } from './replay/replay.ts';
@@ -43,13 +45,6 @@ import { Stack } from './stack.ts';
 import { startRun } from './start-run.ts';
 import { readStatus, type Status } from './status.ts';
 import { Streams } from './streams.ts';
-
-export interface PipelineOptions {
-  /** By default `cards`, or for files what their columns show. */
-  pipeline?: string;
-}
-
-export type { LoadOptions };
 
 export interface RefreshOptions extends PipelineOptions {
   /** Rebuilds silver and gold from all of bronze. */

@@ -23,10 +23,12 @@ export type {
   StepStatus,
 } from '../workflows/contracts.ts';
 export type { StackDownResult, StackUpResult } from '../workflows/stack-contracts.ts';
-export type { Alert, AlertOptions } from './alerts.ts';
+export type { Alert } from './alerts/alert.ts';
+export type { AlertOptions } from './alerts/read.ts';
 export type { BackupOptions, BackupReport } from './backup.ts';
-export type { Fraudlake, LoadOptions, PipelineOptions, RefreshOptions } from './fraudlake.ts';
-export type { WatchLoadOptions } from './load.ts';
+export type { Fraudlake, RefreshOptions } from './fraudlake.ts';
+export type { LoadOptions, WatchLoadOptions } from './load.ts';
+export type { PipelineOptions } from './pipeline-options.ts';
 export type { ModelInfo, Models } from './models.ts';
 export type * from './quarantine.ts';
 export type { ReplayOptions, ReplayReport } from './replay/contracts.ts';

@@ -67,7 +67,7 @@ export async function listLocal(path: string): Promise<Listing> {
 }
 
 /** The same for an object, or a folder of them. */
-export async function listS3(store: ObjectStore, url: string): Promise<Listing> {
+async function listS3(store: ObjectStore, url: string): Promise<Listing> {
   const objects = (await store.list(url)).filter((each) => !each.url.endsWith('/'));
   const exact = objects.find((each) => each.url === url);
   if (exact) return { files: [{ name: url, size: exact.size, inFolder: false }], ignored: [] };

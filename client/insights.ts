@@ -6,6 +6,7 @@ import { compareShadow, type ShadowComparison } from '../activities/models/compa
 import { type Drift, measureDrift } from '../activities/models/drift.ts';
 import { modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { Connections } from './connections.ts';
+import type { PipelineOptions } from './pipeline-options.ts';
 
 export type { Drift, ShadowComparison };
 
@@ -20,15 +21,11 @@ export interface Evaluation {
   curve: CurvePoint[];
 }
 
-interface Of {
-  pipeline?: string;
-}
-
 /** How well a version of a pipeline's model does, whether its world has changed, and what another would do. */
 export class Insights {
   constructor(private readonly connections: Connections) {}
 
-  async evaluation(version: number, { pipeline }: Of = {}): Promise<Evaluation> {
+  async evaluation(version: number, { pipeline }: PipelineOptions = {}): Promise<Evaluation> {
     const { modelName } = modelPipelineNamed(pipeline).detector;
     const registry = await this.registry();
     const { card, profile } = await registry.papers(await registry.get(modelName, version));
@@ -36,7 +33,10 @@ export class Insights {
   }
 
   /** Of the newest purchases after a version's training rows. With none, `drifts` is empty. */
-  async drift(version: number, { pipeline }: Of = {}): Promise<{ rows: number; drifts: Drift[] }> {
+  async drift(
+    version: number,
+    { pipeline }: PipelineOptions = {},
+  ): Promise<{ rows: number; drifts: Drift[] }> {
     const { detector, prepare } = modelPipelineNamed(pipeline);
     const [registry, lake] = await Promise.all([this.registry(), this.connections.lake()]);
     const found = await registry.get(detector.modelName, version);
@@ -54,7 +54,7 @@ export class Insights {
   }
 
   /** Has a version score live traffic beside the champion, with no effect on alerts. Undefined ends that. */
-  async setShadow(version: number | undefined, { pipeline }: Of = {}): Promise<void> {
+  async setShadow(version: number | undefined, { pipeline }: PipelineOptions = {}): Promise<void> {
     const { detector } = modelPipelineNamed(pipeline);
     const registry = await this.registry();
     if (version === undefined) return registry.removeAlias(detector.modelName, SHADOW);
@@ -70,7 +70,7 @@ export class Insights {
   }
 
   /** Undefined while no version is the shadow. */
-  async shadow({ pipeline }: Of = {}): Promise<ShadowComparison | undefined> {
+  async shadow({ pipeline }: PipelineOptions = {}): Promise<ShadowComparison | undefined> {
     const { detector } = modelPipelineNamed(pipeline);
     const found = await (await this.registry()).byAlias(detector.modelName, SHADOW);
     if (!found) return undefined;

@@ -5,7 +5,7 @@ import { isInLake, type Label, LABELS, verdictsOf } from '../activities/pipeline
 import { quotable } from '../activities/sinks/notification.ts';
 import type { Summarised } from '../workflows/contracts.ts';
 import type { LabelInput } from '../workflows/label.ts';
-import { readAlerts } from './alerts.ts';
+import { readAlerts } from './alerts/read.ts';
 import type { Connections } from './connections.ts';
 import type { Run } from './run.ts';
 import { startRun } from './start-run.ts';

@@ -9,6 +9,7 @@ import { RefusalError } from '../activities/errors.ts';
 import { modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import type { Connections } from './connections.ts';
+import type { PipelineOptions } from './pipeline-options.ts';
 
 export interface ModelInfo {
   name: string;
@@ -21,11 +22,7 @@ export interface ModelInfo {
   link: string;
 }
 
-interface Of {
-  pipeline?: string;
-}
-
-const nameOf = ({ pipeline }: Of): string => modelPipelineNamed(pipeline).detector.modelName;
+const nameOf = ({ pipeline }: PipelineOptions): string => modelPipelineNamed(pipeline).detector.modelName;
 
 /** As the champion, another pipeline's model would fail every refresh. A folder with no model is the import's to explain. */
 async function expectOwnFeatures(folder: string, { name, detector }: ModelPipeline): Promise<void> {
@@ -44,31 +41,31 @@ export class Models {
   constructor(private readonly connections: Connections) {}
 
   /** Newest first. */
-  async list(options: Of = {}): Promise<ModelInfo[]> {
+  async list(options: PipelineOptions = {}): Promise<ModelInfo[]> {
     const { tools } = await this.connections.mlflow();
     const versions = await tools.registry.versions(nameOf(options));
     return pLimit(4).map(versions, (version) => this.describe(version, tools.registry));
   }
 
-  async champion(options: Of = {}): Promise<ModelInfo | undefined> {
+  async champion(options: PipelineOptions = {}): Promise<ModelInfo | undefined> {
     const { registry } = (await this.connections.mlflow()).tools;
     const champion = await registry.byAlias(nameOf(options), CHAMPION);
     return champion && this.describe(champion, registry);
   }
 
-  async promote(version: number, options: Of = {}): Promise<ModelInfo> {
+  async promote(version: number, options: PipelineOptions = {}): Promise<ModelInfo> {
     const { registry } = (await this.connections.mlflow()).tools;
     return this.describe(await registry.promote(nameOf(options), version), registry);
   }
 
   /** Makes the champion before the present one champion again. */
-  async rollback(options: Of = {}): Promise<ModelInfo> {
+  async rollback(options: PipelineOptions = {}): Promise<ModelInfo> {
     const { registry } = (await this.connections.mlflow()).tools;
     return this.describe(await registry.rollback(nameOf(options)), registry);
   }
 
   /** Writes a version, by default the champion, as a folder that MLflow and `import` both open. */
-  async export(folder: string, options: Of & { version?: number } = {}): Promise<ModelInfo> {
+  async export(folder: string, options: PipelineOptions & { version?: number } = {}): Promise<ModelInfo> {
     const {
       mlflow,
       tools: { registry },
@@ -84,7 +81,7 @@ export class Models {
   }
 
   /** Registers an exported model. It becomes the champion only where there is none. */
-  async import(folder: string, options: Of = {}): Promise<ModelInfo> {
+  async import(folder: string, options: PipelineOptions = {}): Promise<ModelInfo> {
     const { mlflow, tools } = await this.connections.mlflow();
     const pipeline = modelPipelineNamed(options.pipeline);
     await expectOwnFeatures(folder, pipeline);

@@ -3,6 +3,7 @@ import { pipelineNamed } from '../activities/pipelines/index.ts';
 import { intakesOf } from '../activities/pipelines/pipeline.ts';
 import type { RetryQuarantineInput, RetryQuarantineResult } from '../workflows/contracts.ts';
 import type { Connections } from './connections.ts';
+import type { PipelineOptions } from './pipeline-options.ts';
 import type { Run } from './run.ts';
 import { rowsOfRelation, withQuery } from './sql.ts';
 import { startRun } from './start-run.ts';
@@ -23,7 +24,7 @@ export class Quarantine {
   constructor(private readonly connections: Connections) {}
 
   /** By source and reason, newest first. The rows' text may hold card numbers, so only `sql` shows it. */
-  async list({ pipeline }: { pipeline?: string } = {}): Promise<QuarantinedRows[]> {
+  async list({ pipeline }: PipelineOptions = {}): Promise<QuarantinedRows[]> {
     const targets = intakesOf(pipelineNamed(pipeline)).map(({ table }) => table.name);
     const query = `select source, reason, count(*) as rows, min(position) as "firstPosition", max(ingestion_time) as "lastSeen"
       from bronze.quarantine where target in ${literalList(targets)}

@@ -6,7 +6,7 @@ import {
   WorkflowFailedError,
   type WorkflowHandle,
 } from '@temporalio/client';
-import { FraudlakeError, messageOf, ServerDownError } from '../activities/errors.ts';
+import { FraudlakeError, rootCause, ServerDownError } from '../activities/errors.ts';
 import { DiskFullError } from '../activities/hosts/disk.ts';
 import { failWhenFull } from '../infra/local/room.ts';
 import { type TemporalSettings, workflowLink } from '../infra/temporal/connection.ts';
@@ -21,10 +21,6 @@ export interface Progress extends RunStatus {
 }
 
 export type Watcher = (progress: Progress) => void;
-
-function rootCause(error: Error): Error {
-  return error.cause instanceof Error ? rootCause(error.cause) : error;
-}
 
 export class RunFailedError extends FraudlakeError {
   /** Whether the input, a setting or the stored state has to change before another run can succeed. */
@@ -67,7 +63,7 @@ export class Run<Result> {
       if (cause instanceof DiskFullError) throw cause;
       if (!(cause instanceof WorkflowFailedError))
         throw new ServerDownError('Temporal', this.temporal.address, { cause });
-      throw new RunFailedError(messageOf(rootCause(cause)), { cause });
+      throw new RunFailedError(rootCause(cause).message, { cause });
     } finally {
       ended.abort();
       await watching;

@@ -5,6 +5,7 @@ import { modelPipelineNamed } from '../activities/pipelines/index.ts';
 import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
 import { asConfigured } from '../infra/own-columns.ts';
 import type { Connections } from './connections.ts';
+import type { PipelineOptions } from './pipeline-options.ts';
 
 export interface ServingModel extends Pick<
   ModelCard,
@@ -14,21 +15,17 @@ export interface ServingModel extends Pick<
   version: number;
 }
 
-interface Of {
-  pipeline?: string;
-}
-
 /** Scores single purchases in this process. The first call reads the champion and the recent history into memory. */
 export class Scoring {
   constructor(private readonly connections: Connections) {}
 
   /** Each purchase is an object with the columns of a file; its id may be left out. They see each other, and are not stored. */
-  async score(purchases: readonly unknown[], options: Of = {}): Promise<ScoredPurchase[]> {
+  async score(purchases: readonly unknown[], options: PipelineOptions = {}): Promise<ScoredPurchase[]> {
     return (await this.scorer(options)).score(purchases);
   }
 
   /** The model that `score` uses. It follows the champion within seconds. */
-  async model(options: Of = {}): Promise<ServingModel> {
+  async model(options: PipelineOptions = {}): Promise<ServingModel> {
     const { version, card } = await (await this.scorer(options)).model();
     const { algorithm, features, threshold, trainedThrough } = card;
     return {
@@ -42,7 +39,7 @@ export class Scoring {
   }
 
   /** What `score` reads for a pipeline, with the names that the settings give its columns. */
-  intake({ pipeline }: Of = {}): Intake {
+  intake({ pipeline }: PipelineOptions = {}): Intake {
     return this.pipeline(pipeline).intake;
   }
 
@@ -50,7 +47,7 @@ export class Scoring {
     return asConfigured(this.connections.settings, modelPipelineNamed(name));
   }
 
-  private scorer({ pipeline }: Of): Promise<OnRequest> {
+  private scorer({ pipeline }: PipelineOptions): Promise<OnRequest> {
     const { name, intake, detector, prepare } = this.pipeline(pipeline);
     const { connections } = this;
     const open = async (): Promise<OnRequest> => {

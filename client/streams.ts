@@ -6,6 +6,7 @@ import { STATUS_QUERY } from '../workflows/contracts.ts';
 import { streamId } from '../workflows/ids.ts';
 import { STREAM_SIGNALS, type StreamStatus } from '../workflows/stream-contracts.ts';
 import type { Connections } from './connections.ts';
+import type { PipelineOptions } from './pipeline-options.ts';
 
 const QUERY_DEADLINE_MS = 8_000;
 
@@ -40,12 +41,12 @@ export class Streams {
     return (await Promise.all(PIPELINES.map(({ name }) => ask(name).catch(orNone)))).flat();
   }
 
-  pause({ pipeline }: { pipeline?: string } = {}): Promise<void> {
+  pause({ pipeline }: PipelineOptions = {}): Promise<void> {
     return this.withStream(pipeline, (handle) => handle.signal(STREAM_SIGNALS.pause));
   }
 
   /** With `acceptLoss`, a stream that stopped at lost offsets goes on from the oldest message that is left. */
-  resume({ pipeline, acceptLoss }: { pipeline?: string; acceptLoss?: boolean } = {}): Promise<void> {
+  resume({ pipeline, acceptLoss }: PipelineOptions & { acceptLoss?: boolean } = {}): Promise<void> {
     return this.withStream(pipeline, (handle) => handle.signal(STREAM_SIGNALS.resume, { acceptLoss }));
   }
 

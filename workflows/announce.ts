@@ -1,4 +1,4 @@
-// How workflows tell people things. None of these functions throws, or waits for the webhook.
+// How workflows tell people things. No announcement throws, or waits for the webhook.
 import {
   CancellationScope,
   ChildWorkflowCancellationType,
@@ -14,18 +14,23 @@ import { notifyId } from './ids.ts';
 import type { notify } from './notify.ts';
 import { causeOf, isAlreadyStarted, tidyUp } from './steps.ts';
 
+/** The child outlasts the run, so a webhook that is down holds up no run and no schedule. */
+export async function handOver(notice: Notice, subject?: string): Promise<void> {
+  await startChild<typeof notify>('notify', {
+    workflowId: notifyId(subject ?? notice.key),
+    args: [{ notice, mutesRepeats: subject !== undefined }],
+    parentClosePolicy: ParentClosePolicy.ABANDON,
+    cancellationType: ChildWorkflowCancellationType.ABANDON,
+    staticSummary: notice.title,
+  });
+}
+
 /** News with a `subject` is dropped if the same subject was announced lately. */
 async function announce(news: Omit<Notice, 'time' | 'run'>, subject?: string): Promise<void> {
   const { workflowId, runId } = workflowInfo();
   const notice = { ...news, time: new Date().toISOString(), run: { workflowId, runId } };
   await tidyUp(() =>
-    startChild<typeof notify>('notify', {
-      workflowId: notifyId(subject ?? news.key),
-      args: [{ notice, mutesRepeats: subject !== undefined }],
-      parentClosePolicy: ParentClosePolicy.ABANDON,
-      cancellationType: ChildWorkflowCancellationType.ABANDON,
-      staticSummary: news.title,
-    }).catch((error: unknown) => {
+    handOver(notice, subject).catch((error: unknown) => {
       if (!isAlreadyStarted(error)) throw error;
     }),
   );

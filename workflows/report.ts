@@ -1,14 +1,7 @@
-import {
-  ChildWorkflowCancellationType,
-  ParentClosePolicy,
-  startChild,
-  workflowInfo,
-} from '@temporalio/workflow';
+import { workflowInfo } from '@temporalio/workflow';
 import type { DayFigures } from '../activities/reports/day-figures.ts';
-import { announcingFailure } from './announce.ts';
+import { announcingFailure, handOver } from './announce.ts';
 import type { Notice, Summarised } from './contracts.ts';
-import { notifyId } from './ids.ts';
-import type { notify } from './notify.ts';
 import { brief } from './policies.ts';
 import { describeDay } from './report-text.ts';
 import { trackSteps } from './steps.ts';
@@ -44,15 +37,4 @@ async function reportSteps(): Promise<ReportResult> {
     () => (isHeard ? 'on its way to the webhook' : 'nothing sent: FRAUDLAKE_WEBHOOK_URL is not set'),
   );
   return { figures, summary: details.join(' ') };
-}
-
-/** The child outlasts the run, so a webhook that is down does not hold up the schedule. */
-async function handOver(notice: Notice): Promise<void> {
-  await startChild<typeof notify>('notify', {
-    workflowId: notifyId(notice.key),
-    args: [{ notice, mutesRepeats: false }],
-    parentClosePolicy: ParentClosePolicy.ABANDON,
-    cancellationType: ChildWorkflowCancellationType.ABANDON,
-    staticSummary: notice.title,
-  });
 }

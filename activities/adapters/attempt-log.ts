@@ -22,7 +22,7 @@ interface Outlets {
   censor: Censor;
 }
 
-export class AttemptLog {
+class AttemptLog {
   private lines = 0;
   private progressAt = 0;
   private mustBeKept = false;

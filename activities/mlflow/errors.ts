@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { FraudlakeError, RefusalError } from '../errors.ts';
 
 /** MLflow understood the request and said no. `code` is its own name for the reason. */
-export class MlflowRefusal extends RefusalError {
+class MlflowRefusal extends RefusalError {
   constructor(
     message: string,
     readonly code?: string,

@@ -24,7 +24,7 @@ export const CHALLENGER = 'challenger';
 export const SHADOW = 'shadow';
 
 /** The champions before a version, newest first, as `[7,4,1]`. Links to one predecessor each could form a circle. */
-export const REPLACED_TAG = 'replaced_champions';
+const REPLACED_TAG = 'replaced_champions';
 const MAX_REPLACED = 100;
 const MAX_TAG_LENGTH = 5_000;
 

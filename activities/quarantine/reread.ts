@@ -24,7 +24,7 @@ export type Reading = Pick<Stream, 'defaults' | 'translate'>;
 
 const BATCH_BYTES = 16 * 1024 * 1024;
 
-export const typedColumns = ({ format }: Intake): string =>
+const typedColumns = ({ format }: Intake): string =>
   [...format.columns.map(({ name }) => identifier(name)), 'extra'].join(', ');
 
 /** `rows` selects `_row`, `source`, `position`, `text` and `reason` of messages. */

@@ -1,20 +1,20 @@
-import type { Session } from '../activities/engine/session.ts';
-import { identifier, literalList } from '../activities/engine/sql-text.ts';
-import { FraudlakeError } from '../activities/errors.ts';
-import { rowsOf, type TableState } from '../activities/lake/lake.ts';
-import type { LiveModel } from '../activities/live/champion.ts';
-import { reasonsFor } from '../activities/live/decide.ts';
-import { Trees } from '../activities/ml/trees.ts';
-import type { Decision } from '../activities/models/live.ts';
-import { rowsDuring } from '../activities/models/source-rows.ts';
-import type { ModelPipeline } from '../activities/pipelines/pipeline.ts';
-import type { Alert } from './alerts.ts';
-import type { Connections } from './connections.ts';
+import type { Session } from '../../activities/engine/session.ts';
+import { identifier, literalList } from '../../activities/engine/sql-text.ts';
+import { FraudlakeError } from '../../activities/errors.ts';
+import { rowsOf, type TableState } from '../../activities/lake/lake.ts';
+import type { LiveModel } from '../../activities/live/champion.ts';
+import { reasonsFor } from '../../activities/live/decide.ts';
+import { Trees } from '../../activities/ml/trees.ts';
+import type { Decision } from '../../activities/models/live.ts';
+import { rowsDuring } from '../../activities/models/source-rows.ts';
+import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
+import type { Alert } from './alert.ts';
+import type { Connections } from '../connections.ts';
 
 const nameOf = ({ model_version, transaction_id }: Decision): string => `${model_version}:${transaction_id}`;
 
 /** The predicted frauds in gold, as alerts. Gold keeps no reasons, so the version that scored gives them again. */
-export class StoredAlerts {
+export class GoldAlerts {
   private last?: { source: number; predictions: number; count: number; alerts: Alert[] };
 
   constructor(

@@ -1,15 +1,10 @@
-import type { Decision } from '../activities/models/live.ts';
-import { modelPipelineNamed } from '../activities/pipelines/index.ts';
-import { Broker, type Watermarks } from '../activities/stream/broker.ts';
-import { endsOf, hasReached } from '../activities/stream/offsets.ts';
-import { topicsOf } from '../infra/topics.ts';
-import type { Connections } from './connections.ts';
-import { StoredAlerts } from './stored-alerts.ts';
-
-/** A predicted fraud. The other fields say what was bought where. */
-export interface Alert extends Decision, Record<string, unknown> {
-  reasons: string[];
-}
+import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
+import { Broker } from '../../activities/stream/broker.ts';
+import { topicsOf } from '../../infra/topics.ts';
+import type { Connections } from '../connections.ts';
+import type { Alert } from './alert.ts';
+import { GoldAlerts } from './from-gold.ts';
+import { TopicAlerts } from './from-topic.ts';
 
 export interface AlertOptions {
   pipeline?: string;
@@ -17,56 +12,6 @@ export interface AlertOptions {
   from?: 'topic' | 'gold';
   /** Of gold, or of each partition. 100 by default. */
   last?: number;
-}
-
-/** Anyone may write to a topic. */
-function alertIn(message: Buffer | null): Alert | undefined {
-  try {
-    const alert = JSON.parse(String(message)) as Partial<Alert>;
-    return typeof alert.transaction_id === 'string' ? (alert as Alert) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-/** Reading takes a consumer group, so it is done only when the topic has changed. */
-class TopicAlerts {
-  private last?: { asked: string; alerts: Promise<Alert[]> };
-
-  constructor(
-    readonly broker: Broker,
-    private readonly topic: string,
-  ) {}
-
-  async newest(count: number): Promise<Alert[]> {
-    const watermarks = await this.broker.watermarks(this.topic);
-    const asked = JSON.stringify([count, watermarks.toSorted((a, b) => a.partition - b.partition)]);
-    if (this.last?.asked !== asked) this.last = { asked, alerts: this.read(watermarks, count) };
-    return this.last.alerts.catch((error: unknown) => {
-      this.last = undefined;
-      throw error;
-    });
-  }
-
-  private async read(watermarks: Watermarks[], count: number): Promise<Alert[]> {
-    const positions = new Map(
-      watermarks.map(({ partition, low, high }) => [partition, Math.max(low, high - count)]),
-    );
-    const [alerts, done] = [new Map<string, Alert>(), new AbortController()];
-    if (hasReached(positions, endsOf(watermarks))) return [];
-    await this.broker.read(
-      this.topic,
-      positions,
-      ({ partition, messages, next }) => {
-        for (const alert of messages.flatMap(({ value }) => alertIn(value) ?? []))
-          alerts.set(alert.transaction_id, alert);
-        if (hasReached(positions.set(partition, next), endsOf(watermarks))) done.abort();
-        return Promise.resolve();
-      },
-      done.signal,
-    );
-    return [...alerts.values()];
-  }
 }
 
 /** A pipeline's newest alerts, oldest first. None from a topic where there is no such topic. */
@@ -78,7 +23,7 @@ export async function readAlerts(
   if (from === 'gold') {
     const stored = await connections.once(
       `stored alerts of ${pipeline.name}`,
-      () => Promise.resolve(new StoredAlerts(connections, pipeline)),
+      () => Promise.resolve(new GoldAlerts(connections, pipeline)),
       () => undefined,
     );
     return [...(await stored.newest(last))];

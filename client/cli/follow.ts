@@ -1,5 +1,6 @@
 import type { Summarised } from '../../workflows/contracts.ts';
-import type { Fraudlake, LoadOptions } from '../fraudlake.ts';
+import type { Fraudlake } from '../fraudlake.ts';
+import type { LoadOptions } from '../load.ts';
 import type { Run, Watcher } from '../run.ts';
 import type { RunFlags } from './options.ts';
 import type { Terminal } from './terminal.ts';

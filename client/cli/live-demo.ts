@@ -5,7 +5,7 @@ import { FraudlakeError } from '../../activities/errors.ts';
 import { modelPipelineNamed } from '../../activities/pipelines/index.ts';
 import type { ModelPipeline } from '../../activities/pipelines/pipeline.ts';
 import { counted, grouped } from '../../workflows/summaries.ts';
-import type { Alert } from '../alerts.ts';
+import type { Alert } from '../alerts/alert.ts';
 import type { Fraudlake } from '../fraudlake.ts';
 import type { Display } from './follow.ts';
 

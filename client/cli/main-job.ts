@@ -1,7 +1,8 @@
 import type { ReadOptions } from '../../activities/files/format.ts';
 import { isS3Url } from '../../activities/storage/s3-url.ts';
 import { grouped } from '../../workflows/summaries.ts';
-import type { Fraudlake, LoadOptions } from '../fraudlake.ts';
+import type { Fraudlake } from '../fraudlake.ts';
+import type { LoadOptions } from '../load.ts';
 import { listLocal } from '../input-files.ts';
 import type { Row } from '../sql.ts';
 import { type Display, follow, startLoad } from './follow.ts';

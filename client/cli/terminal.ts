@@ -2,7 +2,7 @@ const LOG_EVERY_MS = 3_000;
 const CLEAR_LINE = '\r\u001B[K';
 
 /** Users' text may hold escape sequences, which a terminal would obey. */
-export const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, ' ');
+const printable = (text: string): string => text.replace(/[^\P{Cc}\n]/gu, ' ');
 
 /** Results go to stdout, and everything else to stderr. */
 export class Terminal {

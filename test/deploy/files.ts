@@ -14,7 +14,7 @@ export const filesIn = (folder) =>
 
 export const compose = parse(deployText('compose/compose.yaml'), { merge: true });
 
-export const manifests = Object.fromEntries(
+const manifests = Object.fromEntries(
   filesIn('kubernetes')
     .flatMap((path) => parseAllDocuments(deployText(path)).map((document) => document.toJS()))
     .map((manifest) => [manifest.kind, manifest]),

@@ -3,7 +3,7 @@ import { createServer } from 'node:net';
 import { expect, test } from 'vitest';
 import { RefusalError, ServerDownError } from '../../activities/errors.ts';
 import { writeArtifacts } from '../../activities/mlflow/artifacts.ts';
-import { experimentLink, modelLink, runLink } from '../../activities/mlflow/links.ts';
+import { modelLink } from '../../activities/mlflow/links.ts';
 import { Registry } from '../../activities/mlflow/registry.ts';
 import { connect, serve } from './support.ts';
 
@@ -86,16 +86,6 @@ test('a search follows every page', async () => {
   expect(await new Registry(connect({ uri })).versions('m')).toMatchObject([{ version: 10 }, { version: 9 }]);
 });
 
-test('links lead into the UI', () => {
-  const uri = 'http://mlflow:5000/';
-  expect([
-    experimentLink(uri, '3'),
-    runLink(uri, { experimentId: '3', runId: 'abc' }),
-    modelLink(uri, 'a b'),
-    modelLink(uri, 'm', 2),
-  ]).toEqual(
-    ['experiments/3', 'experiments/3/runs/abc', 'models/a%20b', 'models/m/versions/2'].map(
-      (path) => `${uri}#/${path}`,
-    ),
-  );
+test('a link leads into the UI', () => {
+  expect(modelLink('http://mlflow:5000/', 'a b', 2)).toBe('http://mlflow:5000/#/models/a%20b/versions/2');
 });

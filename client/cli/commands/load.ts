@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { LoadOptions } from '../../fraudlake.ts';
+import type { LoadOptions } from '../../load.ts';
 import type { CommandDefinition, Context } from '../context.ts';
 import { report, startLoad } from '../follow.ts';
 import { expectFiles } from '../main-job.ts';

@@ -20,5 +20,4 @@ export function useChoices<Name extends string>(): [
   ];
 }
 
-export const runAddress = (run: string): string => `/?${String(new URLSearchParams({ run }))}`;
 export const sqlAddress = (query: string): string => `/sql?${String(new URLSearchParams({ query }))}`;

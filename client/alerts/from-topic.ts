@@ -1,0 +1,53 @@
+import type { Broker, Watermarks } from '../../activities/stream/broker.ts';
+import { endsOf, hasReached } from '../../activities/stream/offsets.ts';
+import type { Alert } from './alert.ts';
+
+/** Anyone may write to a topic. */
+function alertIn(message: Buffer | null): Alert | undefined {
+  try {
+    const alert = JSON.parse(String(message)) as Partial<Alert>;
+    return typeof alert.transaction_id === 'string' ? (alert as Alert) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Reading takes a consumer group, so it is done only when the topic has changed. */
+export class TopicAlerts {
+  private last?: { asked: string; alerts: Promise<Alert[]> };
+
+  constructor(
+    readonly broker: Broker,
+    private readonly topic: string,
+  ) {}
+
+  async newest(count: number): Promise<Alert[]> {
+    const watermarks = await this.broker.watermarks(this.topic);
+    const asked = JSON.stringify([count, watermarks.toSorted((a, b) => a.partition - b.partition)]);
+    if (this.last?.asked !== asked) this.last = { asked, alerts: this.read(watermarks, count) };
+    return this.last.alerts.catch((error: unknown) => {
+      this.last = undefined;
+      throw error;
+    });
+  }
+
+  private async read(watermarks: Watermarks[], count: number): Promise<Alert[]> {
+    const positions = new Map(
+      watermarks.map(({ partition, low, high }) => [partition, Math.max(low, high - count)]),
+    );
+    const [alerts, done] = [new Map<string, Alert>(), new AbortController()];
+    if (hasReached(positions, endsOf(watermarks))) return [];
+    await this.broker.read(
+      this.topic,
+      positions,
+      ({ partition, messages, next }) => {
+        for (const alert of messages.flatMap(({ value }) => alertIn(value) ?? []))
+          alerts.set(alert.transaction_id, alert);
+        if (hasReached(positions.set(partition, next), endsOf(watermarks))) done.abort();
+        return Promise.resolve();
+      },
+      done.signal,
+    );
+    return [...alerts.values()];
+  }
+}
