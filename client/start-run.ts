@@ -66,6 +66,8 @@ export async function startRun<Result>(
     workflowId: manualRunId(kind, subject, randomUUID().slice(0, 13)),
     taskQueue: queueOf(kind),
     workflowExecutionTimeout: RUN_TIMEOUT[kind],
+    // Its history grows with its dates, and a worker that takes it over replays all of that in one task.
+    workflowTaskTimeout: kind === 'backfill' ? '2 minutes' : undefined,
     staticSummary: summary,
     args: input ? [input] : [],
     memo: memo && { ...memo },

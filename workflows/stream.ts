@@ -7,7 +7,6 @@ import {
   defineSignal,
   isCancellation,
   setHandler,
-  workflowInfo,
 } from '@temporalio/workflow';
 import { announceStoppedStream } from './announce.ts';
 import { STATUS_QUERY } from './contracts.ts';
@@ -19,10 +18,9 @@ import {
   type StreamStatus,
 } from './stream-contracts.ts';
 import { callTheRoll, type Crew } from './crew.ts';
+import { historyIsLong } from './long-history.ts';
 import { brief, endlessOn, isUnanswered } from './policies.ts';
 import { StreamReports } from './stream-reports.ts';
-
-const historyIsLong = (): boolean => workflowInfo().continueAsNewSuggested;
 
 /** Returns a crew with other members than this one. */
 async function nextCrew(crew: Crew): Promise<Crew> {

@@ -6,11 +6,11 @@ import {
   getExternalWorkflowHandle,
   ParentClosePolicy,
   startChild,
-  workflowInfo,
 } from '@temporalio/workflow';
 import { announceStaleTables } from './announce.ts';
 import { RESTARTED_SIGNAL, type WatchTablesInput } from './contracts.ts';
 import { WATCH_TABLES_ID } from './ids.ts';
+import { historyIsLong } from './long-history.ts';
 import { PIPELINE_QUEUE } from './queues.ts';
 import { bestEffort } from './policies.ts';
 import { pauseUntilRestart } from './restarts.ts';
@@ -19,7 +19,7 @@ import { isAlreadyStarted } from './steps.ts';
 /** Announces each table once when it becomes stale. It is no schedule, so pausing those does not silence it. */
 export async function watchTables({ announced = [] }: WatchTablesInput = {}): Promise<never> {
   const pause = pauseUntilRestart();
-  while (!workflowInfo().continueAsNewSuggested) {
+  while (!historyIsLong()) {
     const found = await bestEffort('find stale tables')
       .findStaleTables()
       .catch((error: unknown) => {

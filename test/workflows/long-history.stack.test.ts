@@ -1,0 +1,33 @@
+import { expect, test } from 'vitest';
+import { RESTARTED_SIGNAL } from '../../workflows/contracts.ts';
+import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
+import { STREAM_SIGNALS } from '../../workflows/stream-contracts.ts';
+import { openCluster } from './cluster.ts';
+
+const patiently = { timeout: 60_000, interval: 200 };
+
+test('workflows with no end start anew while their history is still quick to replay', async () => {
+  const { temporal, startWorker } = await openCluster();
+  const paused = { state: 'paused' };
+  const kinds = [
+    ['stream', [{ pipeline: 'cards', status: paused }], [STREAM_SIGNALS.progress, { lag: 1 }, 'worker']],
+    ['watchTables', [], [RESTARTED_SIGNAL]],
+    ['forwardAlerts', [], [RESTARTED_SIGNAL]],
+  ];
+  const handles = [];
+  for (const [kind, args, signal] of kinds) {
+    const handle = await temporal.workflow.start(kind, { workflowId: kind, taskQueue: PIPELINE_QUEUE, args });
+    for (let count = 0; count < 500; count++) await handle.signal(...signal);
+    handles.push(handle);
+  }
+
+  await startWorker();
+
+  for (const handle of handles) {
+    await expect
+      .poll(async () => (await handle.describe()).runId, patiently)
+      .not.toBe(handle.firstExecutionRunId);
+    expect((await handle.describe()).status.name).toBe('RUNNING');
+  }
+  expect(await handles[0].query('status')).toEqual(paused);
+});
