@@ -1,13 +1,39 @@
+import type { DataFile } from '../delta/actions.ts';
 import type { Session } from '../engine/session.ts';
 import { CheckFailedError } from './checks.ts';
-import { type Lake, rowsOf } from './lake.ts';
+import { type Lake, rowsOf, type TableState } from './lake.ts';
 import type { Table, Versions } from './table.ts';
 
-/** Aggregates that must come out the same on two tables. */
+/** Sums that must come out the same on two tables. */
 export interface Reconciliation {
   tables: readonly [Table, Table];
-  /** By name, the aggregate on each of the two. */
+  /** By name, what is summed over the rows of each of the two: a whole number or a decimal. */
   totals: Readonly<Record<string, readonly [string, string]>>;
+}
+
+/** Each file's sums, by what was summed. A data file never changes, so a run reads only those that are new. */
+const knownSums = new WeakMap<DataFile, Record<string, string | null>>();
+
+async function sumsOf(session: Session, state: TableState, terms: string[]): Promise<string[]> {
+  const { files } = state.snapshot;
+  const unknown = files.filter((file) => terms.some((term) => knownSums.get(file)?.[term] === undefined));
+  if (unknown.length > 0) {
+    const found = await session.rows<{ path: string; sums: (string | null)[] }>(
+      `select _file as path, [${terms.map((term) => `sum(${term})::varchar`).join(', ')}] as sums
+       from (${rowsOf(state, unknown, '_file')}) group by all`,
+    );
+    const byPath = new Map(found.map(({ path, sums }) => [path, sums]));
+    for (const file of unknown) {
+      const sums = terms.map((term, index) => [term, byPath.get(file.path)?.[index] ?? null] as const);
+      knownSums.set(file, { ...knownSums.get(file), ...Object.fromEntries(sums) });
+    }
+  }
+  // DuckDB reads the digits as decimals, and so adds them exactly.
+  const totals = terms.map(
+    (term) =>
+      `list_sum([0, ${files.flatMap((file) => knownSums.get(file)![term] ?? []).join(', ')}])::varchar`,
+  );
+  return (await session.row<{ totals: string[] }>(`select [${totals.join(', ')}] as totals`)).totals;
 }
 
 /** Compares committed tables, as their readers see them. */
@@ -17,18 +43,15 @@ export async function reconcile(
   { tables, totals }: Reconciliation,
   versions: Versions,
 ): Promise<void> {
-  const measure = async (side: 0 | 1): Promise<(string | null)[]> => {
-    const aggregates = Object.values(totals).map((pair) => `(${pair[side]})::varchar`);
-    const rows = rowsOf(await lake.read(tables[side], versions));
-    return (
-      await session.row<{ totals: (string | null)[] }>(
-        `select [${aggregates.join(', ')}] as totals from (${rows})`,
-      )
-    ).totals;
-  };
+  const measure = async (side: 0 | 1): Promise<string[]> =>
+    sumsOf(
+      session,
+      await lake.read(tables[side], versions),
+      Object.values(totals).map((pair) => pair[side]),
+    );
   const [left, right] = [await measure(0), await measure(1)];
   const differences = Object.keys(totals).flatMap((name, index) =>
-    left[index] === right[index] ? [] : [`${name} (${left[index] ?? 'none'} and ${right[index] ?? 'none'})`],
+    left[index] === right[index] ? [] : [`${name} (${left[index]!} and ${right[index]!})`],
   );
   if (differences.length > 0) {
     throw new CheckFailedError(

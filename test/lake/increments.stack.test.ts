@@ -207,9 +207,15 @@ test('a column that a later release adds reads as NULL in older rows', async () 
 });
 
 test('verification notices gold that differs from silver', async () => {
-  const { lake, load, refresh, inSession } = await openCardsLake();
+  const { lake, load, build, refresh, inSession } = await openCardsLake();
   const verify = () => inSession((session) => reconcile(session, lake, cards.reconciliations[0], {}));
   await load([purchase()]);
+  await refresh();
+  await verify();
+  await load([purchase({ trans_num: 'later', amt: '90071992547409.93' })]);
+  await expect(build(silverTransactions).then(verify)).rejects.toThrow(
+    'rows (2 and 1), amount (90071992547422.43 and 12.50)',
+  );
   await refresh();
   await verify();
   const facts = await lake.read(factTransactions);
@@ -219,7 +225,7 @@ test('verification notices gold that differs from silver', async () => {
       replacing: 'all',
     }),
   );
-  await expect(verify()).rejects.toThrow('amount (12.50 and 1.00)');
+  await expect(verify()).rejects.toThrow('amount (90071992547422.43 and 2.00)');
 });
 
 test('a lake accepts one secret, and does not store it', async () => {

@@ -36,9 +36,9 @@ export const cards: ModelPipeline = {
     {
       tables: [silverTransactions, factTransactions],
       totals: {
-        rows: ['count(*)', 'count(*)'],
-        frauds: ['sum(is_fraud)', 'sum(is_fraud)'],
-        amount: ['sum(amt)', 'sum(transaction_amount)'],
+        rows: ['1', '1'],
+        frauds: ['is_fraud', 'is_fraud'],
+        amount: ['amt', 'transaction_amount'],
       },
     },
   ],
