@@ -1,14 +1,11 @@
 // Moves columns of numbers from DuckDB to typed arrays, a chunk at a time, so the event loop keeps turning.
+import { chunksOf } from './chunks.ts';
 import type { Session } from './session.ts';
 import { identifier } from './sql-text.ts';
 
 /** Yields each chunk of a query's rows as one array per column. NULL becomes NaN. */
 export async function* numberChunks(session: Session, query: string): AsyncGenerator<Float64Array[]> {
-  const result = await session.connection.stream(
-    `select coalesce(columns(*)::double, 'nan') from (${query})`,
-  );
-  for await (const chunk of result) {
-    session.signal?.throwIfAborted();
+  for await (const chunk of chunksOf(session, `select coalesce(columns(*)::double, 'nan') from (${query})`)) {
     const { rowCount } = chunk;
     yield Array.from({ length: chunk.columnCount }, (_, index) => {
       const vector = chunk.getColumnVector(index);
@@ -17,8 +14,6 @@ export async function* numberChunks(session: Session, query: string): AsyncGener
       return values;
     });
   }
-  // An interrupted stream just ends, which must not pass for the end of the rows.
-  session.signal?.throwIfAborted();
 }
 
 /** The named columns of a query that gives `rows` rows, in its order. */
