@@ -14,16 +14,39 @@ export const INCREMENT_ROWS = 10_000;
 
 const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
-export async function writeInputs(folder: string): Promise<Inputs> {
-  const [whole, increment] = [join(folder, 'whole.csv'), join(folder, 'increment.csv')];
-  const source = quoted(join(TWO_YEARS, '*.parquet'));
+const SOURCE = quoted(join(TWO_YEARS, '*.parquet'));
+
+/** Returns how many rows it wrote. */
+async function writeCsv(path: string, query: string): Promise<number> {
   const instance = await DuckDBInstance.create();
   const connection = await instance.connect();
-  const { rowsChanged } = await connection.run(`copy (from ${source}) to ${quoted(whole)}`);
-  await connection.run(`copy (
-    select * replace (md5(trans_num) as trans_num, trans_date_trans_time + interval 3 day as trans_date_trans_time)
-    from (from ${source} order by trans_date_trans_time desc, trans_num limit ${INCREMENT_ROWS})) to ${quoted(increment)}`);
+  const { rowsChanged } = await connection.run(`copy (${query}) to ${quoted(path)}`);
   connection.closeSync();
   instance.closeSync();
-  return { whole, wholeRows: rowsChanged, increment };
+  return rowsChanged;
+}
+
+export async function writeInputs(folder: string): Promise<Inputs> {
+  const [whole, increment] = [join(folder, 'whole.csv'), join(folder, 'increment.csv')];
+  await writeCsv(
+    increment,
+    `select * replace (md5(trans_num) as trans_num, trans_date_trans_time + interval 3 day as trans_date_trans_time)
+     from (from ${SOURCE} order by trans_date_trans_time desc, trans_num limit ${INCREMENT_ROWS})`,
+  );
+  return { whole, wholeRows: await writeCsv(whole, `from ${SOURCE}`), increment };
+}
+
+/** The same two years with ten times the cards, which makes every month, and so a card's history, ten times as costly to read. */
+export async function writeTenfold(folder: string, inputs: Inputs): Promise<Inputs> {
+  const whole = join(folder, 'tenfold.csv');
+  const copies = Array.from(
+    { length: 9 },
+    (_, copy) =>
+      `select * replace (cc_num || '${copy}' as cc_num, md5(trans_num || '${copy}') as trans_num) from ${SOURCE}`,
+  );
+  return {
+    ...inputs,
+    whole,
+    wholeRows: await writeCsv(whole, [`from ${SOURCE}`, ...copies].join(' union all ')),
+  };
 }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { measureDashboards } from './dashboards.ts';
 import { measureIngest, measureScoredIngest } from './ingest.ts';
-import { type Inputs, writeInputs } from './inputs.ts';
+import { type Inputs, writeInputs, writeTenfold } from './inputs.ts';
 import { measureJob } from './jobs.ts';
 import { measureCommitToAlert, measureIdle, measureLatency } from './live.ts';
 import { measureBatches, peakMegabytes, withStack } from './ours.ts';
@@ -20,27 +20,52 @@ type Part = (folder: string, inputs: Inputs) => Promise<Figures>;
 
 const lake: Part = async (folder, inputs) => {
   await installPeers();
-  const figures = await withStack(folder, async (client, restart) => ({
+  const figures = await withStack(folder, async (client) => ({
     ...(await measureBatches(client, inputs)),
     dashboard: await measureDashboards(client),
-    scoredIngest: await measureScoredIngest(client, inputs.whole),
-    latency: await measureLatency(client),
-    idleShare: await measureIdle(client),
-    workerMegabytes: await peakMegabytes(client),
-    commitToAlert: await restart('--cdc').then(() => measureCommitToAlert(client)),
   }));
-  const [ingest, sparkIngest] = await withStack(folder, (client) =>
-    measureIngest(client, inputs.whole, folder),
-  );
   return {
     ...figures,
-    ingest,
-    sparkIngest,
     duckdb: await medallion('duckdb', inputs.whole, folder),
     duckdbSmall: await medallion('duckdb', inputs.increment, folder),
     sparkSmall: await medallion('spark', inputs.increment, folder),
     detection: await detection(),
   };
+};
+
+const scale: Part = async (folder, inputs) => {
+  const tenfold = await writeTenfold(folder, inputs);
+  const small = await withStack(folder, (client) => measureBatches(client, inputs));
+  const large = await withStack(folder, async (client) => ({
+    ...(await measureBatches(client, tenfold)),
+    megabytes: await peakMegabytes(client),
+  }));
+  await rm(tenfold.whole);
+  return {
+    smallToChampion: small.whole + small.retrain,
+    largeToChampion: large.whole + large.retrain,
+    smallIncrement: small.increment,
+    largeIncrement: large.increment,
+    largeMegabytes: large.megabytes,
+  };
+};
+
+const streams: Part = async (folder, inputs) => {
+  await installPeers();
+  const figures = await withStack(folder, async (client, restart) => {
+    await measureBatches(client, inputs);
+    return {
+      scoredIngest: await measureScoredIngest(client, inputs.whole),
+      latency: await measureLatency(client),
+      idleShare: await measureIdle(client),
+      workerMegabytes: await peakMegabytes(client),
+      commitToAlert: await restart('--cdc').then(() => measureCommitToAlert(client)),
+    };
+  });
+  const [ingest, sparkIngest] = await withStack(folder, (client) =>
+    measureIngest(client, inputs.whole, folder),
+  );
+  return { ...figures, ingest, sparkIngest };
 };
 
 const hosts: Part = async (folder, inputs) => {
@@ -66,7 +91,7 @@ const rules: Part = async (folder, inputs) => {
   return { ...figures, sparkBesideRules };
 };
 
-const PARTS = new Map(Object.entries<Part>({ lake, hosts, rules, jobs: measureJob }));
+const PARTS = new Map(Object.entries<Part>({ lake, scale, streams, hosts, rules, jobs: measureJob }));
 
 if (!existsSync(SCRIPTS) || !existsSync(TWO_YEARS)) {
   console.log(`Skipped: the benchmark needs ${SCRIPTS} and ${TWO_YEARS}.`);

@@ -6,16 +6,19 @@ export type Figures = Record<string, number>;
 type Comparison = [work: string, ours: string, peer: string, theirs: string, target?: number];
 
 const COMPARISONS: Comparison[] = [
-  ['1.86M rows, CSV to gold', 'whole', 'bare DuckDB', 'duckdb', 3],
-  ['10,000 more rows, scored too', 'increment', 'Spark, 10,000 rows', 'sparkSmall', 0.1],
-  ['a refresh with nothing new', 'nothingNew', 'bare DuckDB, 10,000 rows', 'duckdbSmall'],
-  ['retrain', 'retrain', 'detection.py', 'detection', 1],
+  ['1.86M rows, CSV to gold', 'whole', 'bare DuckDB', 'duckdb', 2],
+  ['10,000 more rows, scored too', 'increment', 'Spark, 10,000 rows', 'sparkSmall', 0.05],
+  ['the same into a lake ten times larger', 'largeIncrement', 'into the small one', 'smallIncrement', 3],
+  ['a refresh with nothing new', 'nothingNew', 'bare DuckDB, 10,000 rows', 'duckdbSmall', 1],
+  ['18.6M rows, CSV to champion', 'largeToChampion', '1.86M rows', 'smallToChampion', 12],
+  ['retrain', 'retrain', 'detection.py', 'detection', 0.5],
   ['1M Debezium messages to bronze', 'ingest', 'spark_ingest.py', 'sparkIngest', 0.333],
-  ['the same, scored too', 'scoredIngest', 'spark_ingest.py', 'sparkIngest', 0.667],
+  ['the same, scored too', 'scoredIngest', 'spark_ingest.py', 'sparkIngest', 0.5],
   ['1M events of orders to signals', 'ordersBacklog', 'spark_ingest.py', 'sparkBesideRules', 1],
   ['1M events of activity to anomalies', 'activityBacklog', 'spark_ingest.py', 'sparkBesideRules', 1],
   ['a rebuild on two one-thread workers', 'rebuildOnTwo', 'on one', 'rebuildOnOne', 0.625],
-  ['a job of 40 empty steps', 'job', 'airflow_chain.py', 'airflow', 0.0333],
+  ['a job of 40 empty steps', 'job', 'airflow_chain.py', 'airflow', 0.025],
+  ['up, until it takes a load', 'up', "Airflow's start", 'airflowStart', 0.2],
 ];
 
 const LIMITS: [figure: string, name: string, limit: number][] = [
@@ -23,8 +26,10 @@ const LIMITS: [figure: string, name: string, limit: number][] = [
   ['Postgres commit to alert, slowest (ms)', 'commitToAlert', 1_000],
   ['last event to signal at 2,000 a second, 99th percentile (s)', 'signalDelay', 5],
   ["the worker's peak memory with orders and activity (MB)", 'rulesMegabytes', 1_500],
-  ['an idle worker (% of a core)', 'idleShare', 5],
+  ['an idle worker (% of a core)', 'idleShare', 3],
+  ['the whole idle stack (MB)', 'idleStackMegabytes', 2_000],
   ["the worker's peak memory (MB)", 'workerMegabytes', 1_500],
+  ["the worker's peak memory with 18.6M rows (MB)", 'largeMegabytes', 1_500],
   ['the slowest dashboard query (ms)', 'dashboard', 500],
   ['what start-up adds to a level of the graph (s)', 'startUpLevel', 1],
 ];
