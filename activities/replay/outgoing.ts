@@ -1,3 +1,4 @@
+import { chunksOf } from '../engine/chunks.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
 import type { Outgoing, Target } from './target.ts';
@@ -21,16 +22,14 @@ export async function* inTimeOrder(
 ): AsyncGenerator<Played[]> {
   const columns = unlabelled ? `* replace (null::int as ${identifier(wire.label)})` : '*';
   // Messages are built after the sort, which so has a third of the bytes to move.
-  const result = await session.connection.stream(`
+  const query = `
     select (${target.sql.key})::varchar, (${target.sql.value})::varchar, part::int, micros, position::double
-    from (select ${columns}, (${wire.micros})::double as micros from (${rows}) order by micros, part, position)`);
-  for await (const chunk of result) {
+    from (select ${columns}, (${wire.micros})::double as micros from (${rows}) order by micros, part, position)`;
+  for await (const chunk of chunksOf(session, query)) {
     yield (chunk.getRows() as [string, string, number, number, number][]).map(
       ([key, value, part, micros, position]) => ({ key, value, part, micros, position }),
     );
   }
-  // An interrupted stream just ends, which must not pass for the end of the rows.
-  session.signal?.throwIfAborted();
 }
 
 /** The SQL condition for the rows that come after the cursor. */

@@ -12,7 +12,7 @@ function alertIn(message: Buffer | null): Alert | undefined {
   }
 }
 
-/** Reading takes a consumer group, so it is done only when the topic has changed. */
+/** Reading takes a new connection, so it is done only when the topic has changed. */
 export class TopicAlerts {
   private last?: { asked: string; alerts: Promise<Alert[]> };
 
