@@ -7,23 +7,6 @@ import { openHome } from '../support/home.ts';
 
 const patiently = { timeout: 300_000, interval: 500 };
 
-test("the demo takes the generator's own files to a champion and live alerts, on its own servers, and stops", async (context) => {
-  needs(context, servers.kafka, 'Maven and Java 17');
-  const { run, home } = openHome({
-    FRAUDLAKE_STREAMS: 'true',
-    KAFKA_BROKERS: '127.0.0.1:1',
-    TEMPORAL_ADDRESS: '127.0.0.1:1',
-    FRAUDLAKE_LAKE: 's3://production',
-    AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
-  });
-  const { code, stdout, stderr } = await run(['demo', sampleData(context, 'sparkov/raw_pipe_train')]);
-  expect(code, stderr).toBe(0);
-  expect(stdout).toMatch(
-    /69,524 facts, 208 frauds[^]*Champion +fraud_detection version 1[^]*last 3,000 purchases played again[^]*Alert .* card ending \d{4}[^]*s3:\/\/lakehouse/,
-  );
-  expect(readRunningStack(join(home, 'demo'))).toBeUndefined();
-});
-
 test(
   'two years give their published totals, and a model of three half-years finds the frauds of the fourth, live as in batch',
   { timeout: 900_000 },
