@@ -1,4 +1,6 @@
+import { patched } from '@temporalio/workflow';
 import type { BuildResult } from '../activities/lake/build.ts';
+import type { Restored } from '../activities/lake/restore.ts';
 import { announcingFailure } from './announce.ts';
 import type { RestoreTableInput, RestoreTableResult } from './upkeep-contracts.ts';
 import { eachTable } from './each-table.ts';
@@ -27,14 +29,19 @@ export function restoreTable({ table, version }: RestoreTableInput): Promise<Res
     return exclusively(`tables-${pipeline}`, step, async () => {
       const describe = ({ rows }: { rows: number }): string =>
         `${table} has the ${counted(rows, 'row')} of version ${version} again`;
-      const restored = await step(
-        'restore',
-        async (name) => {
-          const begunAt = await brief(name).readVersion({ table });
-          return bulk(name).restoreVersion({ table, version, begunAt });
-        },
-        describe,
-      );
+      const restore = (): Promise<Restored> =>
+        step(
+          'restore',
+          async (name) => {
+            const begunAt = await brief(name).readVersion({ table });
+            return bulk(name).restoreVersion({ table, version, begunAt });
+          },
+          describe,
+        );
+      // A retry could take rows out of quarantine just as the restore drops them from bronze.
+      const restored = await (patched('restore-waits-for-retry')
+        ? exclusively(`quarantine-${pipeline}`, step, restore)
+        : restore());
       const rebuilt = await rebuild(step, pipeline, downstream);
       if (ownDownstream.length > 0) {
         const build = (own: string): Promise<BuildResult> =>

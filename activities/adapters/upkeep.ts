@@ -7,6 +7,7 @@ import { sweepStaging, type Swept } from '../lake/sweep.ts';
 import { ALL_TABLES } from '../pipelines/index.ts';
 import { planRestore, type RestorePlan } from '../pipelines/restore-plan.ts';
 import { storedTables } from '../pipelines/stored-tables.ts';
+import { putBackRetried } from '../quarantine/put-back.ts';
 import { activity } from './activity.ts';
 import type { Workbench } from './workbench.ts';
 
@@ -77,7 +78,12 @@ export function upkeepActivities(bench: Workbench): UpkeepActivities {
     planRestore: onTable(({ name }) => planRestore(lake, name)),
     readVersion: onTable(async (table) => (await lake.delta(table).snapshot()).version),
     restoreVersion: onTable((_, request, signal) =>
-      lake.engine.session((session) => restoreTable(session, lake, ALL_TABLES, request), signal),
+      lake.engine.session(async (session) => {
+        const declared = ALL_TABLES.find(({ name }) => name === request.table);
+        // First, so that a kill leaves such rows in both tables and not in neither.
+        if (declared) await putBackRetried(session, lake, declared, request.version);
+        return restoreTable(session, lake, ALL_TABLES, request);
+      }, signal),
     ),
   };
 }

@@ -6,6 +6,7 @@ import { type Lake, rowsOf, type TableState } from '../lake/lake.ts';
 import { KEY_HASH } from '../lake/table.ts';
 import { arrivalColumns, type Intake, quarantineWithVersions } from '../loading/bronze.ts';
 import { IDENTITY, IS_MESSAGE, quarantinedFor, storeCandidates } from './candidates.ts';
+import { RETRY_MARKERS } from './put-back.ts';
 import { type Reading, type Reread, rereadFileRows, rereadMessages } from './reread.ts';
 
 export interface RetryOptions {
@@ -21,8 +22,6 @@ export interface RetryCounts {
   recovered: number;
   left: number;
 }
-
-const MARKER = 'quarantine:retry';
 
 /** Returns quarantine's version. Every attempt retries that one, and so gives the same counts. */
 export async function beginRetry(
@@ -63,7 +62,7 @@ async function addToBronze(
   session: Session,
   lake: Lake,
   intake: Intake,
-  { bronze, rows }: { bronze: TableState; rows: string },
+  { bronze, held, rows }: { bronze: TableState; held: TableState; rows: string },
 ): Promise<void> {
   const { table, snapshot: base } = bronze;
   const arrivals = `select * exclude (place) replace (place as bronze_version)
@@ -74,8 +73,8 @@ async function addToBronze(
       and known.bronze_version >= ours.bronze_version`;
   const add = await stageRows(session, lake, table, missing);
   if (add.length === 0) return;
-  // The marker fails the commit if a rival retry has added rows since `base`, and lets streams and loads pass.
-  const txns = { [MARKER]: base.version };
+  // The markers fail the commit if a rival retry has added rows since `base`, and let streams and loads pass.
+  const txns = { [RETRY_MARKERS.bronze]: base.version, [RETRY_MARKERS.quarantine]: held.snapshot.version };
   await lake.delta(table).commit({
     base,
     layout: table,
@@ -137,6 +136,7 @@ export async function retryRows(
 
   await addToBronze(session, lake, intake, {
     bronze,
+    held,
     rows: `from ${recovered} join (select _row, source, position, source_rank, bronze_version as place from ${candidates}) using (_row)`,
   });
   const verdicts = await session.store(

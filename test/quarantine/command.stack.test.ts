@@ -55,6 +55,15 @@ test('`retry` moves what it can read and prints counts, though the answers to it
     saveHistory(`${process.env.SAVE_HISTORIES}-retryQuarantine-completed`, history);
 });
 
+test('a restore that undoes the retry puts its rows in quarantine again', async () => {
+  const [, { version }] = await client.tables.history('bronze.transactions');
+
+  await client.tables.restore('bronze.transactions', { version });
+
+  expect(await client.sql('select trans_num from bronze.transactions')).toEqual([{ trans_num: 'a' }]);
+  expect(await client.quarantine.retry({ dateOrder: 'mdy' })).toMatchObject({ rows: 3, recovered: 2 });
+});
+
 test('a source with nothing in quarantine is an error that says where to look', async () => {
   const { code, stderr } = await run(['quarantine', 'retry', '--source', 'other.csv']);
   expect([code, stderr]).toEqual([

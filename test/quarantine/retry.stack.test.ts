@@ -1,8 +1,11 @@
 import { expect, test, vi } from 'vitest';
 import { CommitConflictError } from '../../activities/delta/errors.ts';
+import { restoreTable } from '../../activities/lake/restore.ts';
 import { quarantine } from '../../activities/loading/bronze.ts';
 import { cards } from '../../activities/pipelines/cards/index.ts';
+import { ALL_TABLES } from '../../activities/pipelines/index.ts';
 import { ulb } from '../../activities/pipelines/ulb/index.ts';
+import { putBackRetried } from '../../activities/quarantine/put-back.ts';
 import { beginRetry, retryRows } from '../../activities/quarantine/retry.ts';
 import { commitBatch } from '../../activities/stream/commit-batch.ts';
 import { MessageBatch } from '../../activities/stream/message-batch.ts';
@@ -215,4 +218,41 @@ test("a pipeline retries only its own rows, and an id that comes from a message'
     { id: '0-1', amount: 1234 },
   ]);
   expect(await ofCards.reasons()).toEqual([DOUBT]);
+});
+
+test('a restore of bronze returns to quarantine the rows of just those retries that it undoes', async () => {
+  const { lake, inSession, stream, retry, ids, sql, versions } = await openLake();
+  const versionOf = async ({ name }) => (await versions())[name];
+  const held = async () =>
+    (await sql('select position from bronze.quarantine order by 1')).map(({ position }) => position);
+  const putBack = (version) => inSession((session) => putBackRetried(session, lake, intake.table, version));
+  async function restore(table, version) {
+    const request = { table: table.name, version, begunAt: await versionOf(table) };
+    await inSession((session) => restoreTable(session, lake, ALL_TABLES, request));
+  }
+  await stream([change('kept', '1234'), 'junk']);
+  await retry();
+  await stream([change('held then', '1234')]);
+  const [target, before] = [await versionOf(intake.table), await versionOf(quarantine)];
+  await retry();
+  await stream([change('came later', '1234'), change('dropped', 1)]);
+  await retry();
+  await stream(['more junk']);
+  await stream([change('last', '1234')]);
+  await retry();
+  expect(await held()).toEqual([1, 5]);
+
+  const attempts = await Promise.allSettled([putBack(target), putBack(target)]);
+  expect(attempts.map(({ status }) => status)).toContain('fulfilled');
+  await restore(intake.table, target);
+  await putBack(target);
+
+  expect(await ids()).toEqual(['kept']);
+  expect(await held()).toEqual([1, 2, 3, 5, 6]);
+  expect(await retry()).toEqual({ rows: 5, recovered: 3, left: 2 });
+  expect(await ids()).toEqual(['came later', 'held then', 'kept', 'last']);
+
+  await restore(quarantine, before);
+  await putBack(target);
+  expect(await held()).toEqual([1, 2, 3, 6]);
 });
