@@ -82,10 +82,12 @@ export function mapColumns(fileName: string, header: readonly string[], format: 
   expectFewColumns(fileName, names.length);
 
   const indexes = [...names.keys()];
-  const secret = indexes.filter((index) =>
-    format.secretColumns?.some((name) => keyOf(name) === names[index]!.replace(/\.\d+$/, '')),
-  );
-  const taken = new Set([...secret, ...[...found.values()].flat()]);
+  const used = [...found.values()].flat();
+  const isSecret = (index: number): boolean =>
+    format.secretColumns?.some((name) => keyOf(name) === names[index]!.replace(/\.\d+$/, '')) ?? false;
+  // A user's card numbers may be called acct_num, and quarantine must keep what a retry needs.
+  const secret = indexes.filter((index) => !used.includes(index) && isSecret(index));
+  const taken = new Set([...secret, ...used]);
   const extra = indexes.filter((index) => !taken.has(index) && !isIndex(names[index]!));
   return {
     found,

@@ -1,4 +1,3 @@
-import { normalised } from '../files/header.ts';
 import { hasModel, type Pipeline } from './pipeline.ts';
 
 /** The user's names for a pipeline's columns, by ours. */
@@ -8,7 +7,6 @@ export type OwnColumns = Readonly<Record<string, string>>;
 export function withOwnColumns<Kind extends Pipeline>(pipeline: Kind, own: OwnColumns): Kind {
   if (!hasModel(pipeline)) return pipeline;
   const { format } = pipeline.intake;
-  const wanted = Object.values(own).map(normalised);
   return {
     ...pipeline,
     intake: {
@@ -16,8 +14,6 @@ export function withOwnColumns<Kind extends Pipeline>(pipeline: Kind, own: OwnCo
       format: {
         ...format,
         columns: format.columns.map((column) => ({ ...column, theirs: own[column.name] })),
-        // Quarantine must keep what a retry needs, even if it is called acct_num.
-        secretColumns: format.secretColumns?.filter((name) => !wanted.includes(name)),
       },
     },
   };
