@@ -29,6 +29,8 @@ export interface ScoreReport {
   /** Rows that got no score, and the first few of them. */
   unreadable: number;
   firstUnreadable: { position: number; reason: string }[];
+  /** Doubts about how the file was read. */
+  warnings: string[];
 }
 
 export async function score(
@@ -61,7 +63,7 @@ export async function score(
     const file = await openFile(session, { name: path, bytes, options }, intake.format);
     if (file.rows === 0 && !file.broken)
       throw new UnreadableFileError(path, 'is empty: it has a header and no rows.');
-    const { scores, labelled, unreadable } = await withModel(tools, champion, (model) =>
+    const { scores, labelled, unreadable, warnings } = await withModel(tools, champion, (model) =>
       scoreFile(session, lake, detector, {
         file,
         format: intake.format,
@@ -83,6 +85,7 @@ export async function score(
             `select position::double as position, reason from (${unreadable.source}) order by 1 limit 5`,
           )
         : [],
+      warnings: warnings.map((warning) => `${path} ${warning}.`),
     };
   });
 }

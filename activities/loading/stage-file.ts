@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { writeFiles } from '../delta/stage.ts';
 import type { Session } from '../engine/session.ts';
 import { literal } from '../engine/sql-text.ts';
+import { cautionsAbout } from '../files/cautions.ts';
 import { UnreadableFileError } from '../files/errors.ts';
 import { tailOf } from '../files/file-tail.ts';
 import type { FileFormat, ReadOptions } from '../files/format.ts';
@@ -108,9 +109,7 @@ export async function stageFile(
 
   const absent = missedColumns(file, format);
   if (absent.length > 0) warnings.push(`has no column ${absent.join(', ')}`);
-  for (const { where, warning } of format.cautions ?? []) {
-    if ((await session.count(`(from (${kept.sql}) where ${where} limit 1)`)) > 0) warnings.push(warning);
-  }
+  warnings.push(...(await cautionsAbout(session, format, `(${kept.sql})`)));
   if (unreadable) warnings.push(`has rows that cannot be read (${unreadable.rows}): see ${quarantine.name}`);
 
   const unreadableRows = (source: string): string =>

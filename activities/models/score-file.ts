@@ -1,5 +1,6 @@
 import type { Session } from '../engine/session.ts';
 import { identifier } from '../engine/sql-text.ts';
+import { cautionsAbout } from '../files/cautions.ts';
 import type { FileFormat, ReadOptions } from '../files/format.ts';
 import type { OpenedFile } from '../files/open-file.ts';
 import { readTypedRows } from '../files/typed-rows.ts';
@@ -15,6 +16,8 @@ export interface ScoredFile {
   /** A SELECT of `fraud_score` and `is_fraud` for the rows that have a label. */
   labelled: string;
   unreadable?: { rows: number; source: string };
+  /** Each follows the file's name. */
+  warnings: string[];
 }
 
 /** Scores a file's rows against what came before them, in the lake and in the file. Stores nothing. */
@@ -26,7 +29,7 @@ export async function scoreFile(
 ): Promise<ScoredFile> {
   const { key } = detector.source;
   const id = identifier(key);
-  const { kept, unreadable } = await readTypedRows(session, request.file, request.format, {
+  const { kept, unreadable, warnings } = await readTypedRows(session, request.file, request.format, {
     ...request.options,
     keep: async (rows) => {
       const table = await session.store('file_rows', rows);
@@ -51,5 +54,6 @@ export async function scoreFile(
     scores: `(select ${id} as transaction_id, fraud_score, fraud_prediction, risk_level, model_version from (${scored}) order by position)`,
     labelled: `select fraud_score, is_fraud from (${scored}) where is_labelled = 1`,
     unreadable,
+    warnings: [...warnings, ...(await cautionsAbout(session, request.format, kept.table))],
   };
 }

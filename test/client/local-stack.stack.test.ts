@@ -237,6 +237,17 @@ test('a model that is no better is the challenger, and can be promoted and rolle
   });
 });
 
+test('`score` warns of what it doubts in a file, as `load` does', async () => {
+  const rows = [
+    purchase({ amt: '$1.50', cc_num: '2.70319E+15' }),
+    purchase({ trans_num: 't2', amt: '€2.50' }),
+  ];
+  const { code, stderr } = await run(['score', write('doubts.csv', rows)]);
+  expect(code).toBe(0);
+  expect(stderr).toContain('Warning: doubts.csv has amounts in $ and €, which are not converted.');
+  expect(stderr).toContain('Warning: doubts.csv has card numbers that a spreadsheet rounded.');
+});
+
 test('the API of `up` scores with the champion', async () => {
   const url = client.env().FRAUDLAKE_CONSOLE_URL;
   const { version } = await client.models.champion();

@@ -27,6 +27,7 @@ export const score: CommandDefinition = (program, context) =>
       const found = await context.withClient((client) =>
         client.score(file, { ...flags, out: flags.out ?? process.stdout }),
       );
+      for (const warning of found.warnings) terminal.note(`Warning: ${warning}`);
       if (found.unreadable > 0) {
         const examples = found.firstUnreadable.map(({ position, reason }) => `at ${position}, ${reason}`);
         terminal.note(
