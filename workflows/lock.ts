@@ -8,11 +8,10 @@ import {
   startChild,
 } from '@temporalio/workflow';
 import { lockId } from './ids.ts';
+import { lockWaits } from './lock-waits.ts';
 import { isAlreadyStarted, type Step, tidyUp } from './steps.ts';
 
 const release = defineSignal('release');
-const FIRST_WAIT_MS = 250;
-const LONGEST_WAIT_MS = 15_000;
 
 /** The lock is this workflow's id, which Temporal grants to one run at a time. */
 export async function lock(): Promise<void> {
@@ -38,8 +37,9 @@ async function tryToTake(resource: string): Promise<ChildWorkflowHandle<typeof l
 }
 
 async function waitFor(resource: string): Promise<ChildWorkflowHandle<typeof lock>> {
-  for (let wait = FIRST_WAIT_MS; ; wait = Math.min(wait * 1.25, LONGEST_WAIT_MS)) {
-    await sleep(Math.round(wait));
+  const waits = lockWaits();
+  for (;;) {
+    await sleep(waits.next().value);
     const held = await tryToTake(resource);
     if (held) return held;
   }
