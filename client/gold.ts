@@ -5,7 +5,7 @@ import { runInSandbox, type SandboxRequest, type SandboxResult } from '../activi
 import { claimScratchFolder } from '../activities/engine/scratch.ts';
 import { identifier } from '../activities/engine/sql-text.ts';
 import { bind, bindingSql } from '../activities/lake/catalog.ts';
-import { readEarlier } from '../activities/lake/earlier.ts';
+import { readEarlier } from '../activities/pipelines/earlier.ts';
 import { type Lake, rowsOf, type TableState } from '../activities/lake/lake.ts';
 import { type Loan, Mirror } from '../activities/lake/mirror.ts';
 import { throughViews } from '../activities/lake/views.ts';

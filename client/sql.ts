@@ -4,7 +4,7 @@ import { withoutAsOf } from '../activities/engine/as-of.ts';
 import { exportJson } from '../activities/engine/export.ts';
 import type { Session } from '../activities/engine/session.ts';
 import { bind } from '../activities/lake/catalog.ts';
-import { readEarlier } from '../activities/lake/earlier.ts';
+import { readEarlier } from '../activities/pipelines/earlier.ts';
 import { rowsOf } from '../activities/lake/lake.ts';
 import { withUserQuery } from '../activities/lake/query.ts';
 import { bindLake, BUILT_IN } from '../activities/pipelines/catalog.ts';

@@ -5,7 +5,7 @@ import type { RefreshInput } from '../../workflows/contracts.ts';
 import { manualRunId } from '../../workflows/ids.ts';
 import { PIPELINE_QUEUE } from '../../workflows/queues.ts';
 import { RUN_TIMEOUT } from '../../workflows/run-kinds.ts';
-import { RefusalError } from '../errors.ts';
+import { RefusalError, rootCause } from '../errors.ts';
 
 /** Returns the id of the running refresh that was started for `cause`, and starts one if there is none. */
 export async function joinRefresh(pipeline: string, cause: string, staticSummary: string): Promise<string> {
@@ -29,8 +29,6 @@ export async function joinRefresh(pipeline: string, cause: string, staticSummary
     }
   }
 }
-
-const rootCause = (error: Error): Error => (error.cause instanceof Error ? rootCause(error.cause) : error);
 
 /** It never waits: twenty waiting activities would leave the refresh no slot. `ifFailed` words the error. */
 export async function hasSucceeded(

@@ -53,7 +53,7 @@ interface Pending {
 }
 
 /** LightGBM rejected a model, a parameter or the data. */
-export class LightGbmError extends RefusalError {}
+class LightGbmError extends RefusalError {}
 
 export class NativeLibrary {
   private readonly pending: Pending[] = [];

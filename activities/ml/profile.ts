@@ -24,7 +24,7 @@ export interface Scored {
   scores: Float64Array;
 }
 
-export const SCORE = 'fraud_score';
+const SCORE = 'fraud_score';
 
 /** Shares from this many rows are off by less than half a percentage point. */
 const SAMPLE_ROWS = 20_000;

@@ -2,7 +2,7 @@ import { snapshotAsOf } from '../delta/time-travel.ts';
 import type { EarlierTable } from '../engine/as-of.ts';
 import { QueryError } from '../engine/parse-query.ts';
 import { type BuiltIn, builtOwnTables } from '../own-tables/registry.ts';
-import type { Lake, TableState } from './lake.ts';
+import type { Lake, TableState } from '../lake/lake.ts';
 
 /** An earlier version of a table, under the name that a query has for it. An own table has its columns of then. */
 export async function readEarlier(
