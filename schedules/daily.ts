@@ -19,6 +19,8 @@ const LAST_YEAR = 2100;
 type Clock = (instant: number) => number;
 
 function clockIn(timeZone: string): Clock {
+  // Asking Intl for ten years of dates takes a while, and `up` waits for it.
+  if (timeZone === 'UTC') return (instant) => instant;
   const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
   return (instant) => {
     const [, sign, hours = 0, minutes = 0] = /GMT([+-])(\d+):(\d+)/.exec(format.format(instant)) ?? [];
