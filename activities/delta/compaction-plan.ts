@@ -6,7 +6,10 @@ import { rowCount } from './stats.ts';
 export type Thoroughness = 'due' | 'all';
 
 const TARGET_BYTES = 32e6;
-const FULL = { bytes: TARGET_BYTES / 2, rows: 1_000_000 };
+/** Where a write begins its next file. So many purchases take about `TARGET_BYTES`. */
+export const ROWS_PER_FILE = 614_400;
+/** Merging such files would give the same files again. */
+const FULL = { bytes: TARGET_BYTES / 2, rows: ROWS_PER_FILE / 2 };
 /** Bounds the memory and the time of one merge. */
 export const MOST_FILES = 256;
 const FEWEST_FILES = 8;

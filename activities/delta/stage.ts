@@ -6,6 +6,7 @@ import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import type { DataFile } from './actions.ts';
+import { ROWS_PER_FILE } from './compaction-plan.ts';
 import { assertValidLayout } from './layout.ts';
 import { fileUrl } from './paths.ts';
 import { scanFilesSql } from './scan.ts';
@@ -82,11 +83,11 @@ async function limitBuffers(session: Session): Promise<number> {
 }
 
 function copyOptions({ partitionBy = [] }: TableLayout, rowGroupRows: number, tag?: string): string {
-  // DuckDB splits by partition or by size, but not by both.
+  // DuckDB splits by partition or by length, but not by both. By bytes, it ends the files of wide rows far too early.
   const split =
     partitionBy.length > 0
       ? `partition_by (${partitionBy.map(identifier).join(', ')})`
-      : `file_size_bytes '32MB'`;
+      : `row_groups_per_file ${Math.round(ROWS_PER_FILE / rowGroupRows)}`;
   // At level 1, zstd is as quick as snappy here, and leaves a third less to upload.
   return `format parquet, compression zstd, compression_level 1, write_bloom_filter false, row_group_size ${rowGroupRows}, ${split},
     filename_pattern ${literal(tag ? `part-${tag}-{uuid}` : 'part-{uuid}')}, return_stats`;

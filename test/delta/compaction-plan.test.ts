@@ -1,9 +1,12 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { buildCommit } from '../../activities/delta/commit.ts';
 import { planCompaction } from '../../activities/delta/compaction-plan.ts';
 import { emptySnapshot, replay } from '../../activities/delta/snapshot.ts';
+import { writeFiles } from '../../activities/delta/stage.ts';
 import { SHORT_LIFE_MS, SHORT_LIVED_KEPT, tombstoneOf } from '../../activities/delta/tombstones.ts';
+import { Engine } from '../../activities/engine/engine.ts';
+import { scratchFolder } from '../support/fixtures.ts';
 
 const WEEK_OF_COMMITS = (7 * 86_400) / 5;
 
@@ -88,4 +91,16 @@ test('a snapshot keeps the newest removals of short-lived files, and every remov
   const versions = snapshot.tombstones.map(({ deletionTimestamp }) => deletionTimestamp - start);
   expect(versions).toHaveLength(SHORT_LIVED_KEPT + 10);
   expect(versions).toEqual(expect.arrayContaining([100, 200, 300, 800, 999, 1_000]));
+});
+
+test('a large write of wide rows leaves nothing to merge', async () => {
+  const engine = await Engine.open({ scratch: scratchFolder(), threads: 2 });
+  onTestFinished(() => engine.close());
+  const layout = { columns: [{ name: 'text', type: 'string' }] };
+  const { files } = await engine.session((session) =>
+    writeFiles(session, layout, `select repeat('x', 300) || i as text from range(800000) rows(i)`),
+  );
+
+  expect(files).toHaveLength(2);
+  expect(planCompaction(files, 'all')).toEqual([]);
 });
