@@ -8,11 +8,11 @@ import { readSettings } from '../../infra/read-settings.ts';
 import { atEnd, scratchFolder } from './fixtures.ts';
 import { machineEnvironment } from './machine.ts';
 
-const CLI = resolve('dist/client/cli/bin.cjs');
+const BUILT_CLI = [process.execPath, resolve('dist/client/cli/bin.cjs')];
 
 /** A folder in which the built CLI runs as it would for a user. Whatever was started in it ends with the test file. */
-export function openHome(variables = {}, { folder = scratchFolder(), launcher = [] } = {}) {
-  const [program, ...words] = [...launcher, process.execPath, CLI];
+export function openHome(variables = {}, { folder = scratchFolder(), launcher = [], cli = BUILT_CLI } = {}) {
+  const [program, ...words] = [...launcher, ...cli];
   const home = join(folder, '.fraudlake');
   // A zone far from UTC shows any use of local time.
   const env = { ...machineEnvironment, TZ: 'America/New_York', ...variables };

@@ -2,7 +2,7 @@ import { BaseSequencer } from 'vitest/node';
 
 /** Vitest starts with the longest source. These are short and take minutes, so one core would end up idle. */
 const SLOW =
-  /bad-night|public-data|two-workers|example|chain|kills|databases|whole-home|own-servers|four-columns/;
+  /bad-night|public-data|installed|two-workers|example|chain|kills|databases|whole-home|own-servers|four-columns/;
 
 export class SlowFirst extends BaseSequencer {
   async sort(files) {
