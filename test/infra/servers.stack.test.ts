@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { get } from 'node:http';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -136,6 +137,17 @@ test.runIf(process.platform === 'linux')('without `listen`, servers answer on 12
   for (const address of [`http://${servers.temporalAddress}`, servers.s3.endpoint, servers.mlflowUri]) {
     await expect(reach(SECOND_LOOPBACK, Number(new URL(address).port))).rejects.toThrow(/REFUSED/);
   }
+});
+
+test('MLflow serves its pages, and refuses a host name that is not its own', async () => {
+  const statusFor = async (host) => {
+    const [response] = await once(get(servers.mlflowUri, { headers: { host } }), 'response');
+    return response.resume().statusCode;
+  };
+
+  expect([await statusFor(new URL(servers.mlflowUri).host), await statusFor('other.invalid')]).toEqual([
+    200, 403,
+  ]);
 });
 
 test('MLflow keeps its artifacts in the lake', async () => {

@@ -1,3 +1,5 @@
+import { dirname, join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { httpProbe } from '../../../activities/hosts/probes.ts';
 import type { S3Settings } from '../../../activities/storage/object-store.ts';
 import type { Environment } from '../../settings.ts';
@@ -7,6 +9,15 @@ import type { LocalService } from './service.ts';
 
 /** Under PYTHONDONTWRITEBYTECODE, which many images set, every start would compile all of MLflow twice. */
 const NOT_INHERITED = /^(_?MLFLOW_|OTEL_|UVICORN_|PYTHON(PATH|HOME|DONTWRITEBYTECODE)$)/;
+
+const IN_ONE_PROCESS = fileURLToPath(new URL('mlflow-server.py', import.meta.url));
+
+/** The launcher knows the release that we install. The user's own program runs as it is. */
+function commandLine(program: string, cache: string, args: string[]): { command: string; args: string[] } {
+  return program.startsWith(cache + sep)
+    ? { command: join(dirname(program), 'python'), args: [IN_ONE_PROCESS, ...args] }
+    : { command: program, args };
+}
 
 /** What boto3 needs. Without keys of ours, the user's profiles and roles apply. */
 function withS3Access(environment: Environment, { endpoint, region, credentials }: S3Settings): Environment {
@@ -34,28 +45,25 @@ export const mlflow: LocalService = {
     return {
       provides: { mlflow: { uri } },
       launch: async ({ tool, endpoints }) => ({
-        command: await tool('mlflow'),
-        args: [
+        ...commandLine(await tool('mlflow'), settings.cache, [
           'server',
           `--host=${bind}`,
           `--port=${http}`,
           '--workers=1',
           '--backend-store-uri=sqlite:///mlflow.db',
           `--artifacts-destination=${endpoints.lake}/models`,
-          // By default it refuses host names and public addresses.
-          ...(bind === LOOPBACK
-            ? []
-            : [
-                `--allowed-hosts=${names.map((name) => hostAndPort(name, http)).join(',')}`,
-                `--cors-allowed-origins=${uri}`,
-              ]),
-        ],
+        ]),
         env: {
           ...withS3Access(inherited, endpoints.s3),
           no_proxy: [...names, inherited.no_proxy ?? inherited.NO_PROXY].filter(Boolean).join(','),
           MLFLOW_DISABLE_TELEMETRY: 'true',
           MLFLOW_MODEL_CATALOG_URI: '',
           MLFLOW_SERVER_ENABLE_JOB_EXECUTION: 'false',
+          // By default it refuses host names and public addresses. The launcher reads these before any flag.
+          ...(bind !== LOOPBACK && {
+            MLFLOW_SERVER_ALLOWED_HOSTS: names.map((name) => hostAndPort(name, http)).join(','),
+            MLFLOW_SERVER_CORS_ALLOWED_ORIGINS: uri,
+          }),
         },
         // Unlike /health, this needs the database.
         ready: httpProbe(`${uri}/api/2.0/mlflow/registered-models/search?max_results=1`),
