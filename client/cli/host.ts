@@ -1,17 +1,21 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { FraudlakeError } from '../../activities/errors.ts';
 import { consoleService } from '../../infra/local/services/console.ts';
 import { worker } from '../../infra/local/services/worker.ts';
 import { LocalStack, type StackOptions } from '../../infra/local/stack.ts';
 import type { Settings } from '../../infra/settings.ts';
-import { LAKE_READY_STEP } from '../../workflows/stack-contracts.ts';
-import type { Watcher } from '../run.ts';
 import { type Display, stepPrinter } from './follow.ts';
 import { stopRequested } from './signals.ts';
 
 export const CLI_PATH = fileURLToPath(new URL('bin.cjs', import.meta.url));
 
 export const OWN_CLI = { command: process.execPath, args: [CLI_PATH] };
+
+/** What a load needs. On few cores, starting the others beside these would double the wait for it. */
+const FOR_THE_LAKE = ['temporal', 's3', 'worker'];
+/** The others wait no longer for a worker that is busy, perhaps with a step that needs them. */
+const PREPARING_MS = 3_000;
 
 export interface HostOptions extends Pick<StackOptions, 'listen' | 'cdc'> {
   /** False leaves the work, streams included, to the workers of other hosts. */
@@ -24,21 +28,34 @@ export interface StartingHost {
   ready: Promise<void>;
 }
 
+/** Every service begins to install at once, but those of the lake run first. */
+function startServices(stack: LocalStack, lakeReady: Promise<void>): Map<string, Promise<void>> {
+  const first = stack.services.includes('worker')
+    ? FOR_THE_LAKE.filter((name) => stack.services.includes(name))
+    : [];
+  const turn = Promise.all(first.map((name) => stack.start(name))).then(
+    () => (first.length > 0 ? Promise.race([lakeReady, sleep(PREPARING_MS)]) : undefined),
+    () => undefined,
+  );
+  const starts = new Map(stack.services.map((name) => [name, stack.start(name, turn)]));
+  for (const start of starts.values()) start.catch(() => undefined);
+  return starts;
+}
+
 /** Temporal must run before a workflow can. From there on, the start-up workflow is in charge. */
 async function startUp(
   stack: LocalStack,
   settings: Settings,
   display: Display,
-  watcher: Watcher,
+  lake: { prepared: Promise<void>; onPrepared: () => void },
 ): Promise<void> {
-  // Every service begins to install and start at once. The workflow's steps wait for these same starts.
-  const starts = new Map(stack.services.map((name) => [name, stack.start(name)]));
-  for (const start of starts.values()) start.catch(() => undefined);
+  // The workflow's steps wait for these same starts.
+  const starts = startServices(stack, lake.prepared);
   const { runSingleHost } = await import('./single-host.ts');
   await starts.get('temporal');
-  await runSingleHost(settings, stack.endpoints, starts, (run) => {
+  await runSingleHost(settings, stack.endpoints, starts, lake.onPrepared, (run) => {
     display.note(`Started ${run.link ?? run.id}`);
-    return run.result(watcher);
+    return run.result(stepPrinter(display));
   });
   stack.markReady();
 }
@@ -66,15 +83,10 @@ export async function withHost(
         `Warning: ${stack.unprotected.join(', ')} have no login. Anyone who reaches ${listen} can use them.`,
       );
     }
-    const print = stepPrinter(display);
-    let lakeIsReady = (): void => undefined;
-    const lakeStep = new Promise<void>((resolve) => (lakeIsReady = resolve));
-    const ready = startUp(stack, settings, display, (progress) => {
-      print(progress);
-      if (progress.steps.some(({ name, state }) => name === LAKE_READY_STEP && state === 'done'))
-        lakeIsReady();
-    });
-    const lakeReady = Promise.race([lakeStep, ready]);
+    let onPrepared = (): void => undefined;
+    const prepared = new Promise<void>((resolve) => (onPrepared = resolve));
+    const ready = startUp(stack, settings, display, { prepared, onPrepared });
+    const lakeReady = Promise.race([prepared, ready]);
     lakeReady.catch(() => undefined);
 
     const outcome = await Promise.race([work({ lakeReady, ready }), stopping]);

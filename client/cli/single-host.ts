@@ -46,6 +46,7 @@ export async function runSingleHost(
   settings: Settings,
   { temporal, kafka }: Endpoints,
   starts: ReadonlyMap<string, Promise<void>>,
+  onLakeReady: () => void,
   follow: (run: Run<unknown>) => Promise<unknown>,
 ): Promise<void> {
   // Homes on one machine may share a Temporal.
@@ -55,7 +56,8 @@ export async function runSingleHost(
   const agent: Agent = {
     report: () => ({ digest: graph.digest, entries: [] }),
     async start(name) {
-      if (name === SCHEDULES_STEP) await reconcileSchedules(client, wantedSchedules(settings));
+      if (name === LAKE_READY_STEP) onLakeReady();
+      else if (name === SCHEDULES_STEP) await reconcileSchedules(client, wantedSchedules(settings));
       else if (name === STREAMS_STEP)
         await Promise.all(PIPELINES.map((pipeline) => startStream(client, pipeline.name)));
       else await starts.get(name);

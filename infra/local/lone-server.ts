@@ -42,6 +42,7 @@ export async function withLoneServer<Result>(
       },
       tool: (tool) => toolPath(tool, settings, onNote, signal),
       jars: (group) => installedJars(group, settings, onNote, signal),
+      turn: Promise.resolve(),
       atStop: (close) => cleanUps.push(close),
     });
     const cwd = join(home, name);

@@ -1,4 +1,4 @@
-import { setMaxListeners } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { FraudlakeError, messageOf, RefusalError } from '../../activities/errors.ts';
 import { PortReservations } from '../../activities/hosts/ports.ts';
@@ -72,8 +72,11 @@ export class LocalStack {
     }
   }
 
-  /** Resolves once the service is ready; from then on it is restarted if it dies. Safe to repeat. */
-  async start(name: string): Promise<void> {
+  /**
+   * Resolves once the service is ready; from then on it is restarted if it dies. Safe to repeat.
+   * It is installed at once, but not run before `turn`.
+   */
+  async start(name: string, turn: Promise<unknown> = Promise.resolve()): Promise<void> {
     this.stopping.signal.throwIfAborted();
     const service = this.plan.services.find((candidate) => candidate.name === name);
     if (!service) {
@@ -81,7 +84,7 @@ export class LocalStack {
         `This home runs no "${name}". It runs: ${this.services.join(', ') || 'nothing'}.`,
       );
     }
-    if (!this.starts.has(name)) this.starts.set(name, this.launch(service));
+    if (!this.starts.has(name)) this.starts.set(name, this.launch(service, turn));
     try {
       await this.starts.get(name);
     } catch (error) {
@@ -105,18 +108,24 @@ export class LocalStack {
     return (this.stopped ??= this.shutDown());
   }
 
-  private async launch({ name, after = [], launch }: PlannedService): Promise<void> {
+  private async launch(
+    { name, after = [], launch }: PlannedService,
+    itsTurn: Promise<unknown>,
+  ): Promise<void> {
     const { settings, endpoints, onProgress } = this;
     const { signal } = this.stopping;
+    const turn = Promise.race([itsTurn, once(signal, 'abort')]).then(() => signal.throwIfAborted());
     const needed = after.filter((other) => this.services.includes(other));
     const [spec] = await Promise.all([
       launch({
         endpoints,
         tool: (tool) => toolPath(tool, settings, onProgress, signal),
         jars: (group) => installedJars(group, settings, onProgress, signal),
+        turn,
         atStop: (close) => this.cleanUps.unshift(close),
       }),
-      ...needed.map((other) => this.start(other)),
+      turn,
+      ...needed.map((other) => this.start(other, itsTurn)),
     ]);
     signal.throwIfAborted();
 

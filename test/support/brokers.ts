@@ -15,7 +15,7 @@ export async function startTwoBrokers() {
   const address = async () => `127.0.0.1:${await ports.reserve(['127.0.0.1'], [])}`;
   const [controller, ...addresses] = [await address(), await address(), await address()];
   const command = await expectJava(settings);
-  const java = ['-XX:TieredStopAtLevel=1', ...javaOptions(await installedJars('kafka', settings), 384)];
+  const java = javaOptions(await installedJars('kafka', settings), 384);
 
   const start = async (listener, index) => {
     const properties = await writeProperties(join(folder, `${index}.properties`), {

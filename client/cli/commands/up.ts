@@ -49,6 +49,8 @@ export const up: CommandDefinition = (program, context) =>
           return finish();
         }
         return withHost(settings, { ...options, display: terminal }, async (host) => {
+          // Loading the client would take the processor from the start.
+          if (files.length === 0) await host.ready;
           await finish(host);
           terminal.note('Ready. Ctrl-C or `fraudlake down` stops it.');
           return 'stay';

@@ -74,7 +74,9 @@ export async function expectJava(settings: Settings): Promise<string> {
 export function javaOptions(jars: string, heapMb: number): string[] {
   return [
     `-Xmx${heapMb}m`,
+    '-Xms64m',
     '-XX:+UseSerialGC',
+    '-XX:TieredStopAtLevel=1',
     '-Dorg.slf4j.simpleLogger.showDateTime=true',
     '-cp',
     join(jars, '*'),

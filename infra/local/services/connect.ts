@@ -57,7 +57,6 @@ export const connect: LocalService = {
         return {
           command,
           args: [
-            '-XX:TieredStopAtLevel=1',
             ...javaOptions(classes, 384),
             'org.apache.kafka.connect.cli.ConnectStandalone',
             worker,

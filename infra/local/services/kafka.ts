@@ -27,8 +27,8 @@ export const kafka: LocalService = {
     const [brokerPort, controllerPort] = [await port('broker', 9092), await port('controller')];
     return {
       provides: { kafka: { brokers: [hostAndPort(host, brokerPort)] } },
-      async launch({ jars }) {
-        const [command, classes] = await Promise.all([expectJava(settings), jars('kafka')]);
+      async launch({ jars, turn }) {
+        const [command, classes] = await Promise.all([expectJava(settings), jars('kafka'), turn]);
         const cwd = join(settings.home, 'kafka');
         await mkdir(cwd, { recursive: true });
         const properties = await writeProperties(join(cwd, 'server.properties'), {
@@ -51,7 +51,7 @@ export const kafka: LocalService = {
             `--cluster-id=${randomBytes(16).toString('base64url')}`,
             `--config=${properties}`,
           ];
-          await run(command, ['-XX:TieredStopAtLevel=1', ...options, 'kafka.tools.StorageTool', ...format], {
+          await run(command, [...options, 'kafka.tools.StorageTool', ...format], {
             env,
           });
         }

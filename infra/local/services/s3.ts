@@ -1,7 +1,6 @@
 import { allOf, type Probe, tcpProbe } from '../../../activities/hosts/probes.ts';
 import { openRelay } from '../../../activities/hosts/relay.ts';
-import { IDENTITY_PATH } from '../../../activities/lake/identity.ts';
-import { ObjectStore, type S3Settings } from '../../../activities/storage/object-store.ts';
+import type { ObjectStore, S3Settings } from '../../../activities/storage/object-store.ts';
 import { without } from '../environment.ts';
 import { httpUrl, LOOPBACK } from '../network.ts';
 import type { LocalService } from './service.ts';
@@ -22,24 +21,27 @@ const SIGNING_KEYS = [
   'WEED_JWT_FILER_SIGNING_READ_KEY',
 ];
 
+/** The SDK is loaded late, so that the servers start meanwhile. */
+async function withStore(settings: S3Settings, use: (store: ObjectStore) => Promise<unknown>): Promise<void> {
+  const { ObjectStore } = await import('../../../activities/storage/object-store.ts');
+  const store = new ObjectStore(settings);
+  await use(store).finally(() => store.close());
+}
+
 /** The port opens before the bucket and its volumes exist, so only a write shows readiness. */
 function writeProbe(settings: S3Settings): Probe {
-  return async () => {
-    const store = new ObjectStore(settings);
-    try {
+  return () =>
+    withStore(settings, async (store) => {
       await store.put(`${LOCAL_LAKE}/.ready`, 'ready');
       await store.delete([`${LOCAL_LAKE}/.ready`]);
-    } finally {
-      store.close();
-    }
-  };
+    });
 }
 
 /** Objects are listed before their volumes can be read. */
 function readProbe(settings: S3Settings): Probe {
   return async () => {
-    const store = new ObjectStore(settings);
-    await store.get(`${LOCAL_LAKE}/${IDENTITY_PATH}`).finally(() => store.close());
+    const { IDENTITY_PATH } = await import('../../../activities/lake/identity.ts');
+    await withStore(settings, (store) => store.get(`${LOCAL_LAKE}/${IDENTITY_PATH}`));
   };
 }
 

@@ -18,6 +18,8 @@ export interface LaunchContext {
   tool: (name: ToolName) => Promise<string>;
   /** The folder with a group's jars. */
   jars: (group: JarGroup) => Promise<string>;
+  /** Resolves when the service may use the processor. Installing does not wait for it. */
+  turn: Promise<unknown>;
   /** Registers something to close when the stack stops. */
   atStop: (close: () => void) => void;
 }
