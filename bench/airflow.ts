@@ -97,7 +97,7 @@ async function withAirflow<Result>(home: string, work: (api: string) => Promise<
   }
 }
 
-async function timeChain(url: string): Promise<number> {
+async function timeChain(url: string, onStarted: () => void): Promise<number> {
   const answers = (path: string, init?: RequestInit): Promise<boolean> =>
     fetch(`${url}${path}`, init).then(
       ({ ok }) => ok,
@@ -109,6 +109,7 @@ async function timeChain(url: string): Promise<number> {
   };
   const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
   await until(() => answers('/api/v2/dags/chain', { headers }), 'Airflow has read the DAG');
+  onStarted();
 
   const body = JSON.stringify({ dag_run_id: 'timed', logical_date: null });
   assert(await answers('/api/v2/dags/chain/dagRuns', { method: 'POST', headers, body }));
@@ -125,13 +126,23 @@ async function timeChain(url: string): Promise<number> {
   throw new Error("Gave up waiting for Airflow's run.");
 }
 
-/** The seconds that Airflow itself records for one run of 40 empty tasks, without its start or the wait in its queue. */
-export async function airflowChain(folder: string): Promise<number> {
+interface AirflowFigures {
+  /** The seconds that Airflow itself records for one run of 40 empty tasks, without the wait in its queue. */
+  airflow: number;
+  /** Seconds from an empty home until it takes that run. */
+  airflowStart: number;
+}
+
+export async function measureAirflow(folder: string): Promise<AirflowFigures> {
   await install();
   const home = join(folder, 'airflow');
   await mkdir(join(home, 'dags'), { recursive: true });
   await copyFile(join(SCRIPTS, 'airflow_chain.py'), join(home, 'dags', 'chain.py'));
-  const seconds = await withAirflow(home, timeChain);
+  const begun = performance.now();
+  let airflowStart = NaN;
+  const airflow = await withAirflow(home, (url) =>
+    timeChain(url, () => (airflowStart = (performance.now() - begun) / 1000)),
+  );
   await rm(home, { recursive: true });
-  return seconds;
+  return { airflow, airflowStart };
 }

@@ -1,0 +1,97 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdir, readFile, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connect } from 'fraudlake';
+import { quantile, until } from './programs.ts';
+
+const CLI = 'dist/client/cli/bin.cjs';
+const STARTS = 3;
+const ROWS = 100;
+const IDLE_MS = 30_000;
+
+interface UpFigures {
+  /** Seconds from `up FILE` in an empty home until Temporal has accepted the load of that file. */
+  up: number;
+  /** Seconds until every service and stream runs, with that load and its refresh done meanwhile. */
+  upWhole: number;
+  /** Resident memory, summed over every process. Pages that processes share count for each. */
+  idleStackMegabytes: number;
+}
+
+/** A process and all its descendants. */
+async function familyOf(pid: string): Promise<string[]> {
+  const threads = await readdir(`/proc/${pid}/task`);
+  const lists = await Promise.all(threads.map((id) => readFile(`/proc/${pid}/task/${id}/children`, 'utf8')));
+  const children = lists.join(' ').split(' ').filter(Boolean);
+  return [pid, ...(await Promise.all(children.map(familyOf))).flat()];
+}
+
+async function residentMegabytes(pid: string): Promise<number> {
+  const status = await readFile(`/proc/${pid}/status`, 'utf8');
+  return (Number(/VmRSS:\s*(\d+)/.exec(status)![1]) * 1024) / 1e6;
+}
+
+/** Runs `up FILE` until it is ready, then `work`. Returns the seconds after which lines matched each sign. */
+async function timeUp(
+  home: string,
+  file: string,
+  work?: (pid: number) => Promise<void>,
+): Promise<[number, number]> {
+  const begun = performance.now();
+  const child = spawn(process.execPath, [CLI, '--home', home, 'up', file], {
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  const ended = once(child, 'exit');
+  const lines: { text: string; seconds: number }[] = [];
+  createInterface(child.stderr).on('line', (text) =>
+    lines.push({ text, seconds: (performance.now() - begun) / 1000 }),
+  );
+  const timeOf = (sign: RegExp): number | undefined => lines.find(({ text }) => sign.test(text))?.seconds;
+  try {
+    await until(() => {
+      assert.equal(child.exitCode, null, lines.map(({ text }) => text).join('\n'));
+      return timeOf(/^Ready/) !== undefined;
+    }, '`up` is ready');
+    assert(timeOf(new RegExp(`✓ commit: ${ROWS} rows`)));
+    await work?.(child.pid!);
+    return [timeOf(/^Started \S+\/load-/)!, timeOf(/^Ready/)!];
+  } finally {
+    child.kill();
+    await ended;
+    await rm(home, { recursive: true, force: true });
+  }
+}
+
+/** The medians of some starts. The last stack is then left idle, and weighed. */
+export async function measureUp(folder: string): Promise<UpFigures> {
+  const [home, file] = [join(folder, 'home'), join(folder, 'few.csv')];
+  const client = connect({ home });
+  await client.generate(file, { rows: ROWS });
+  let idleStackMegabytes = 0;
+  const weigh = async (pid: number): Promise<void> => {
+    const running = (await client.status()).services.filter(({ up }) => up).map(({ name }) => name);
+    assert.deepEqual(running, ['temporal', 's3', 'mlflow', 'kafka', 'worker', 'console']);
+    await client.close();
+    await sleep(IDLE_MS);
+    for (const member of await familyOf(String(pid))) idleStackMegabytes += await residentMegabytes(member);
+  };
+  const times: [number, number][] = [];
+  while (times.length < STARTS)
+    times.push(await timeUp(home, file, times.length === STARTS - 1 ? weigh : undefined));
+  console.error(`\`up\` takes a load after ${times.map(([load]) => load.toFixed(2)).join(', ')} s`);
+  return {
+    up: quantile(
+      times.map(([load]) => load),
+      0.5,
+    ),
+    upWhole: quantile(
+      times.map(([, whole]) => whole),
+      0.5,
+    ),
+    idleStackMegabytes,
+  };
+}
