@@ -1,0 +1,58 @@
+// The manual against the program that it describes.
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { Command } from 'commander';
+import { expect, test } from 'vitest';
+import { COMMANDS } from '../../client/cli/commands.ts';
+
+const docs = readdirSync('docs')
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => `docs/${name}`);
+const textOf = (page) => readFileSync(page, 'utf8');
+const anchorsOf = (page) =>
+  textOf(page)
+    .match(/(?<=^#+ ).*/gm)
+    .map((title) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+const found = (pattern) =>
+  ['README.md', ...docs].flatMap((page) =>
+    [...textOf(page).matchAll(pattern)].map((match) => [page, ...match]),
+  );
+
+test('the README lists every page', () => {
+  expect(docs.filter((page) => !textOf('README.md').includes(`(${page})`))).toEqual([]);
+});
+
+test('every link leads to a file, and to a heading in it', () => {
+  const links = found(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g);
+  const broken = links.filter(([page, , path, anchor]) => {
+    const target = path ? join(dirname(page), path) : page;
+    return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
+  });
+
+  expect(links.length).toBeGreaterThan(100);
+  expect(broken).toEqual([]);
+});
+
+// npx takes a flag before the command for its own, so there it counts as no command.
+test('every command that is shown exists, with its flags', async () => {
+  const program = new Command().option('--home <folder>');
+  for (const load of COMMANDS.values()) (await load())(program, {});
+  const shown = found(/(?:^|`|&& |npx --no |exec lake )fraudlake ([a-z-][^`#)|&\n]*)/gm).filter(
+    ([, line]) => !line.startsWith('fraudlake is '),
+  );
+  const wrong = shown.filter(([, , line]) => {
+    const [name, ...words] = line.trim().split(/ +/);
+    const parent = program.commands.find((each) => each.name() === name);
+    const command = parent?.commands.find((each) => each.name() === words[0]) ?? parent;
+    const flags = [...program.options, ...(command?.options ?? [])].map(({ long }) => long);
+    return !command || words.some((word) => word.startsWith('--') && !flags.includes(word));
+  });
+
+  expect(shown.length).toBeGreaterThan(50);
+  expect(wrong).toEqual([]);
+});
