@@ -1,6 +1,9 @@
 // `up` as a stack of one host: the workflow of `stack up`, on a graph that needs no file.
 import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from '@temporalio/client';
+import { ServerDownError } from '../../activities/errors.ts';
 import type { Agent } from '../../activities/hosts/agent.ts';
 import { PIPELINES } from '../../activities/pipelines/index.ts';
 import type { Endpoints } from '../../infra/servers.ts';
@@ -17,6 +20,8 @@ import { stackRunOptions } from '../stack-run.ts';
 
 const SCHEDULES_STEP = 'reconcile schedules';
 const STREAMS_STEP = 'start streams';
+const LOCAL_TRIES = 10;
+const RETRY_MS = 500;
 
 function entriesOf(host: string, services: readonly string[], hasKafka: boolean): Entry[] {
   const entries: Entry[] = [];
@@ -41,6 +46,18 @@ function entriesOf(host: string, services: readonly string[], hasKafka: boolean)
   return entries;
 }
 
+/** On a busy machine, as during the first installs, a Temporal that was ready a moment ago can miss a deadline. */
+async function connectPatiently(temporal: Endpoints['temporal'], tries: number): Promise<Client> {
+  for (let left = tries - 1; ; left--) {
+    try {
+      return await connectClient(temporal);
+    } catch (error) {
+      if (left === 0 || !(error instanceof ServerDownError)) throw error;
+      await sleep(RETRY_MS);
+    }
+  }
+}
+
 /** `starts` has the home's services, each with the promise that it is ready. */
 export async function runSingleHost(
   settings: Settings,
@@ -52,7 +69,7 @@ export async function runSingleHost(
   // Homes on one machine may share a Temporal.
   const host = `${hostname()}-${createHash('sha256').update(settings.home).digest('hex').slice(0, 6)}`;
   const graph = { digest: host, entries: entriesOf(host, [...starts.keys()], kafka !== undefined) };
-  const client = await connectClient(temporal);
+  const client = await connectPatiently(temporal, starts.has('temporal') ? LOCAL_TRIES : 1);
   const agent: Agent = {
     report: () => ({ digest: graph.digest, entries: [] }),
     async start(name) {
