@@ -2,7 +2,7 @@ import { type Settings, settingsSchema } from '../settings.ts';
 import { sources } from '../settings/declare.ts';
 
 const NAMES_A_SERVER =
-  /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|webhook|registry|sinks$|lake$|cardSecret$)/;
+  /^(temporal(?!Program)|s3|kafka|mlflow(?!Program)|postgres|webhook|registry|sinks$|lake$|cardSecret$)/;
 
 /** The same settings for another home, without any that name the user's own servers or secrets. */
 export function withLocalServers(settings: Settings, home: string): Settings {

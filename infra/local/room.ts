@@ -17,7 +17,7 @@ const LONGEST_MENDING_MS = 60_000;
 const markerOf = (home: string): string => join(home, 'disk-was-full');
 
 /** Undefined while the home's servers have room to write. */
-export function lackOfRoom(home: string, then = 'try again'): DiskFullError | undefined {
+function lackOfRoom(home: string, then = 'try again'): DiskFullError | undefined {
   const space = spaceOn(home);
   if (!space) return undefined;
   const needed = Math.max(LEAST_BYTES, existsSync(join(home, 's3')) ? space.size * LEAST_SHARE : 0);
