@@ -35,6 +35,7 @@ export class LocalStack {
 
   private readonly statuses: Record<string, ServiceStatus> = {};
   private readonly starts = new Map<string, Promise<void>>();
+  private readonly installs = new Map<string, Promise<unknown>>();
   private readonly supervisors = new Map<string, Supervisor>();
   private readonly stops = new Map<string, Promise<void>>();
   private readonly stopping = new AbortController();
@@ -109,24 +110,27 @@ export class LocalStack {
   }
 
   private async launch(
-    { name, after = [], launch }: PlannedService,
+    { name, after = [], waitsItself, launch }: PlannedService,
     itsTurn: Promise<unknown>,
   ): Promise<void> {
     const { settings, endpoints, onProgress } = this;
     const { signal } = this.stopping;
     const turn = Promise.race([itsTurn, once(signal, 'abort')]).then(() => signal.throwIfAborted());
-    const needed = after.filter((other) => this.services.includes(other));
-    const [spec] = await Promise.all([
-      launch({
-        endpoints,
-        tool: (tool) => toolPath(tool, settings, onProgress, signal),
-        jars: (group) => installedJars(group, settings, onProgress, signal),
-        turn,
-        atStop: (close) => this.cleanUps.unshift(close),
-      }),
+    const install = launch({
+      endpoints,
+      tool: (tool) => toolPath(tool, settings, onProgress, signal),
+      jars: (group) => installedJars(group, settings, onProgress, signal),
       turn,
-      ...needed.map((other) => this.start(other, itsTurn)),
-    ]);
+      atStop: (close) => this.cleanUps.unshift(close),
+    });
+    this.installs.set(name, install);
+    const needed = after
+      .filter((other) => this.services.includes(other))
+      .map((other) => {
+        const start = this.start(other, itsTurn);
+        return waitsItself ? Promise.race([start, this.installs.get(other)]) : start;
+      });
+    const [spec] = await Promise.all([install, turn, ...needed]);
     signal.throwIfAborted();
 
     const folder = join(settings.home, name);

@@ -1,3 +1,5 @@
+import { Option } from 'commander';
+import { untilServersHaveStarted } from '../../../infra/local/services/worker.ts';
 import type { CommandDefinition } from '../context.ts';
 import { stopRequested } from '../signals.ts';
 
@@ -5,8 +7,11 @@ export const worker: CommandDefinition = (program, context) =>
   void program
     .command('worker')
     .description('run a pipeline worker alone, for more hosts')
-    .action(async () => {
+    .addOption(new Option('--with-servers').hideHelp())
+    .action(async ({ withServers }: { withServers?: boolean }) => {
       const stopping = stopRequested();
       const { runPipelineWorker } = await import('../../../workers/pipeline-worker.ts');
-      await runPipelineWorker(context.settings(), stopping);
+      const settings = context.settings();
+      if (withServers) await Promise.race([untilServersHaveStarted(settings.home), stopping]);
+      await runPipelineWorker(settings, stopping);
     });

@@ -36,6 +36,8 @@ export interface LocalService {
   name: string;
   /** Services that are ready before this one starts, and that outlive it. */
   after?: readonly string[];
+  /** Its program waits for those itself, so it can be loading once they are installed. */
+  waitsItself?: boolean;
   /** Whether anyone who can reach it can use it. */
   unprotected?: boolean;
   /** Picks its ports. Starts nothing. */
