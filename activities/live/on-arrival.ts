@@ -84,8 +84,10 @@ export class OnArrival {
       await inbox.due();
       if (inbox.isBehind && !(await this.gather(inbox))) return;
       const { batch, offsets } = await inbox.take();
-      await this.turn(() => this.score(batch));
-      this.offsets = offsets;
+      await this.turn(async () => {
+        await this.score(batch);
+        this.offsets = offsets;
+      });
     }
   }
 
@@ -131,7 +133,9 @@ export class OnArrival {
       if (!recollection) continue;
       // Files are history too.
       const bronze = await lake.read(intake.table);
-      if (!(await this.turn(() => recollection.applyChanges(bronze, topic.name)))) return;
+      const apply = (): Promise<boolean> =>
+        recollection.applyChanges(bronze, { topic: topic.name, offsets: this.offsets });
+      if (!(await this.turn(apply))) return;
     }
   }
 

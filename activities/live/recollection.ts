@@ -2,6 +2,7 @@ import type { DataFile } from '../delta/actions.ts';
 import { HistoryGoneError } from '../delta/errors.ts';
 import type { Snapshot } from '../delta/snapshot.ts';
 import { rowCount } from '../delta/stats.ts';
+import { chunksOf } from '../engine/chunks.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
 import { FraudlakeError } from '../errors.ts';
@@ -10,11 +11,18 @@ import { KEY_HASH } from '../lake/table.ts';
 import { CHANGE_ORDER } from '../loading/bronze.ts';
 import type { Detector } from '../models/detector.ts';
 import type { Memory, Recall } from '../models/live.ts';
-import { sourcePrefix } from '../stream/offsets.ts';
+import type { Offsets } from '../stream/broker.ts';
+import { offsetMarkers } from '../stream/offsets.ts';
 import { lakeHistory } from './lake-history.ts';
 import { asSourceRows, idOf, isInShare, type Scoring } from './scoring.ts';
 
 export class TooMuchHistoryError extends FraudlakeError {}
+
+/** How far a topic's messages have been remembered. */
+interface Heard {
+  topic: string;
+  offsets: Offsets;
+}
 
 const DAY = 86_400_000;
 /** Read with the days that are needed, so that the next midnight or a slightly late row waits for no query. */
@@ -54,26 +62,29 @@ export class Recollection {
   }
 
   /**
-   * Applies what bronze has gained, but for the rows of a topic that are remembered as they arrive. False, with nothing
+   * Applies what bronze has gained, but for the messages that were remembered as they arrived. False, with nothing
    * applied, if only reading the days again would do.
    */
-  async applyChanges(bronze: TableState, heardTopic?: string): Promise<boolean> {
+  async applyChanges(bronze: TableState, heard?: Heard): Promise<boolean> {
     const { detector, inSession } = this.scoring;
     const before = this.bronze;
     if (!before) return false;
     if (bronze.snapshot.version <= before.version) return true;
-    const heard = heardTopic && sourcePrefix(heardTopic);
+    // Bronze may be ahead of the scorer, which may turn to the backlog and never hear those messages.
+    const heardUpTo = heard ? offsetMarkers(heard.topic, heard.offsets) : {};
     const isNews = ([marker, version]: [string, number]): boolean =>
-      !marker.startsWith(heard!) && before.txns.get(marker) !== version;
+      before.txns.get(marker) !== version && version > (heardUpTo[marker] ?? -Infinity);
     if (!heard || [...bronze.snapshot.txns].some(isNews)) {
       const added = await this.filesBetween(before, bronze.snapshot);
       if (!added || (rowCount(added) ?? Infinity) > MOST_CHANGES) return false;
-      const unheard = heard ? `not starts_with(source, ${literal(heard)})` : 'true';
+      const unheard = Object.entries(heardUpTo).map(
+        ([source, next]) => `not (source = ${literal(source)} and position < ${next})`,
+      );
       await inSession(async (session) => {
         const changes = await asSourceRows(
           session,
           detector,
-          `from (${rowsOf(bronze, added)}) where ${unheard}`,
+          `from (${rowsOf(bronze, added)}) where ${['true', ...unheard].join(' and ')}`,
         );
         await this.apply(
           session,
@@ -174,10 +185,8 @@ export class Recollection {
   }
 
   private async apply(session: Session, isDelete: string, source: string): Promise<void> {
-    const result = await session.connection.stream(
-      `select ${isDelete}, ${recalledColumns(this.scoring.detector)} from ${source}`,
-    );
-    for await (const chunk of result) {
+    const query = `select ${isDelete}, ${recalledColumns(this.scoring.detector)} from ${source}`;
+    for await (const chunk of chunksOf(session, query)) {
       for (const [isGone, id, time, ...values] of chunk.getRows() as [
         boolean,
         number,
@@ -188,7 +197,5 @@ export class Recollection {
         else this.memory.remember({ id, time, values });
       }
     }
-    // An interrupted stream just ends, which must not pass for the end of the rows.
-    session.signal?.throwIfAborted();
   }
 }

@@ -3,6 +3,7 @@ import kafkajs from 'kafkajs';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { scoreBacklog } from '../../activities/live/backlog.ts';
 import { Champion } from '../../activities/live/champion.ts';
+import { Recollection } from '../../activities/live/recollection.ts';
 import { Scorer } from '../../activities/live/scorer.ts';
 import { Shadow } from '../../activities/live/shadow.ts';
 import { scoreLake } from '../../activities/models/score-lake.ts';
@@ -248,6 +249,22 @@ test('a scorer that restarts ahead of bronze waits for the history that it had h
   await until({ lag: 1 });
   startReader();
   expect(await predictionOf(second)).toEqual(nearly((await batchScores([first, second])).p11));
+});
+
+test('messages that reached bronze first are history, though the scorer never hears them', async () => {
+  const { scoring, lake, send, startReader, until } = await openScoring();
+  const recollection = new Recollection(scoring, scoring.detector.live.recall);
+  await recollection.follow(await lake.read(scoring.intake.table));
+  const known = recollection.memory.size;
+  await send(later.slice(0, 10).map((row) => ({ ...created(row), partition: 0 })));
+  startReader();
+  await until({ readerLag: 0 });
+
+  const bronze = await lake.read(scoring.intake.table);
+  await recollection.applyChanges(bronze, { topic: scoring.topic.name, offsets: new Map([[0, 3]]) });
+  // As on the way back from a backlog.
+  await recollection.follow(bronze);
+  expect(recollection.memory.size).toBe(known + 7);
 });
 
 test('a backlog in a topic that was made anew is scored once, though its positions were used before', async () => {
