@@ -42,7 +42,8 @@ async function incrementAt(lake: Lake, table: KeyedTable, version: number): Prom
 
 /** Keeps a topic up with a table, at least once. How far it has come is a marker in the table. */
 export class Announcer {
-  private told = -1;
+  /** Undefined for a topic that was never told, which gets the table as it is now. */
+  private told?: number;
 
   constructor(
     private readonly outlet: Outlet,
@@ -56,11 +57,12 @@ export class Announcer {
     const newest = await lake.read(table);
     const { snapshot: base } = newest;
     const recorded = base.txns.get(marker);
-    this.told = Math.max(this.told, recorded ?? -1);
+    if (recorded !== undefined) this.told = Math.max(this.told ?? recorded, recorded);
     let sent = 0;
     // Version by version: after a kill, the sum of several could hide a row that was sent and has gone since.
-    while (this.told < base.version) {
-      const increment: Increment = this.told < 0 ? newest : await incrementAt(lake, table, this.told + 1);
+    while (this.told === undefined || this.told < base.version) {
+      const increment: Increment =
+        this.told === undefined ? newest : await incrementAt(lake, table, this.told + 1);
       if (hasNews(increment))
         sent += await sendRows(session, broker, topic.name, messagesOf(this.outlet, increment));
       this.told = increment.snapshot.version;
@@ -70,7 +72,8 @@ export class Announcer {
       base,
       layout: table,
       operation: 'STREAMING UPDATE',
-      txns: { [marker]: Math.max(this.told, 0) },
+      // -1 for a table that was not there: another writer may be making version 0 just now.
+      txns: { [marker]: this.told },
       blindAppend: true,
       signal: session.signal,
     });
