@@ -1,3 +1,4 @@
+import kafkajs from 'kafkajs';
 import { FraudlakeError, messageOf, RefusalError, ServerDownError } from '../errors.ts';
 
 /** The first that matches a message says what is wrong, and what to do. Waiting mends none of these. */
@@ -14,21 +15,28 @@ const REFUSALS: readonly [RegExp, string, string][] = [
     'Unset KAFKA_SASL_USERNAME, or name its SASL port in KAFKA_BROKERS.',
   ],
   [/SASL/i, 'refuses the login', 'Correct KAFKA_SASL_USERNAME and KAFKA_SASL_PASSWORD.'],
-  [/authoriz/i, 'denies access', 'Give this user the topics, and the groups that begin with fraudlake-.'],
+  [/authoriz/i, 'denies access', 'Let this user read and write the topics.'],
 ];
 
 const HANGS_UP = /Closed connection|ECONNRESET|EPIPE|before secure TLS connection/;
 
-export function rootOf(error: unknown): unknown {
+function rootOf(error: unknown): unknown {
   return error instanceof Error && error.cause !== undefined ? rootOf(error.cause) : error;
 }
 
-/** kafkajs calls this final, but a new broker only needs time to make its offsets topic. */
-export function lacksCoordinator(cause: unknown): boolean {
-  return cause instanceof Error && cause.name === 'KafkaJSGroupCoordinatorNotFound';
+/** Whether asking again soon may do: a new topic is not served for a moment, and nor is one whose leader has left. */
+export function isPassing(error: unknown): boolean {
+  const cause = rootOf(error);
+  if (!(cause instanceof kafkajs.KafkaJSError) || !cause.retriable) return false;
+  // Enough time has been spent on a silent broker, and on one that kafkajs has tried several times.
+  if (cause instanceof kafkajs.KafkaJSRequestTimeoutError) return false;
+  return (
+    cause instanceof kafkajs.KafkaJSProtocolError || !(error instanceof kafkajs.KafkaJSNonRetriableError)
+  );
 }
 
 export function explained(error: unknown, address: string): FraudlakeError {
+  if (error instanceof FraudlakeError) return error;
   const cause = rootOf(error);
   const message = messageOf(cause).replace(/\.$/, '');
   // A broker that goes down in the middle of a login fails it too, and that is no refusal.

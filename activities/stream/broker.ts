@@ -1,12 +1,12 @@
 // All that fraudlake asks of Kafka. Nothing outside it and its imports uses kafkajs, so that can be replaced.
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import kafkajs, { type Admin, type Kafka, type KafkaJSError, type Producer, type SASLOptions } from 'kafkajs';
-import { FraudlakeError, messageOf, RefusalError } from '../errors.ts';
-import { explained, lacksCoordinator, rootOf } from './broker-errors.ts';
+import kafkajs, { type Admin, type KafkaConfig, type SASLOptions } from 'kafkajs';
+import { messageOf, RefusalError } from '../errors.ts';
+import { explained, isPassing } from './broker-errors.ts';
+import { Cluster } from './cluster.ts';
 import './kafkajs-fixes.ts';
-import './record-batches.ts';
-import { byKey } from './partitioner.ts';
+import { type Outgoing, produce } from './produce.ts';
 import { type Fetched, type ReadOptions, readTopic } from './read-topic.ts';
 import type { Topic } from './stream.ts';
 
@@ -42,13 +42,14 @@ function readAuthority(path: string): Buffer {
 }
 
 export class Broker {
-  private readonly kafka: Kafka;
+  private readonly config: KafkaConfig;
   private readonly admin: Admin;
-  private readonly producer: Producer;
+  /** For writing. Each reader has connections of its own, which wait for messages. */
+  private readonly cluster: Cluster;
 
   constructor(private readonly settings: KafkaSettings) {
     const { brokers, tls, sasl } = settings;
-    this.kafka = new kafkajs.Kafka({
+    this.config = {
       clientId: 'fraudlake',
       brokers,
       ssl: tls?.ca === undefined ? tls !== undefined : { ca: readAuthority(tls.ca) },
@@ -57,14 +58,9 @@ export class Broker {
       // An outage is waited out by whoever runs the stream, and starts again from the lake's offsets.
       retry: { retries: 4, initialRetryTime: 150 },
       logLevel: kafkajs.logLevel.NOTHING,
-    });
-    this.admin = this.kafka.admin();
-    this.producer = this.kafka.producer({
-      createPartitioner: byKey,
-      allowAutoTopicCreation: false,
-      // Its own retry skips the brokers that have answered, and so drops the messages of a partition that has moved to one.
-      retry: { retries: 0 },
-    });
+    };
+    this.admin = new kafkajs.Kafka(this.config).admin();
+    this.cluster = new Cluster(this.config);
   }
 
   /** Creates those that are absent. Existing ones need no right to create. */
@@ -111,44 +107,40 @@ export class Broker {
     });
   }
 
-  send(topic: string, messages: { key: string; value: string | null }[]): Promise<void> {
-    return this.call(async () => {
-      await this.producer.connect();
-      await this.producer.send({ topic, messages });
-    }, kafkajs.KafkaJSError);
+  /** Returns once all replicas have the messages. After a fault, some may be there twice. With none, it only connects. */
+  send(topic: string, messages: readonly Outgoing[]): Promise<void> {
+    return this.call(() => produce(this.cluster, topic, messages));
   }
 
   /**
-   * Hands over committed messages, one fetch after another, until `signal` aborts. `positions` is read again
-   * whenever the group is rejoined. `take` may be as slow as it likes.
+   * Hands over committed messages, one fetch after another, until `signal` aborts. A partition without a position is
+   * read from its oldest message. `take` may be as slow as it likes. Throws OffsetGoneError rather than skip any.
    */
-  read(
+  async read(
     topic: string,
     positions: ReadonlyMap<number, number>,
     take: (fetched: Fetched) => Promise<void>,
     signal: AbortSignal,
     options: ReadOptions = {},
   ): Promise<void> {
-    return this.call(() => readTopic(this.kafka, { topic, positions, take, signal, ...options }));
+    try {
+      await readTopic(new Cluster(this.config), { topic, positions, take, signal, ...options });
+    } catch (error) {
+      throw explained(error, this.settings.brokers.join(','));
+    }
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([this.admin.disconnect(), this.producer.disconnect()]);
+    await Promise.allSettled([this.admin.disconnect(), this.cluster.close()]);
   }
 
-  /** A new topic or group is not served for a moment, and kafkajs does not always wait for that. */
-  private async call<Result>(
-    request: () => Promise<Result>,
-    retried: new (...args: never[]) => KafkaJSError = kafkajs.KafkaJSProtocolError,
-  ): Promise<Result> {
+  private async call<Result>(request: () => Promise<Result>): Promise<Result> {
     for (let attempt = 1; ; attempt++) {
       try {
         return await request();
       } catch (error) {
-        const cause = rootOf(error);
-        const passes = (cause instanceof retried && cause.retriable) || lacksCoordinator(cause);
-        if (!passes || attempt === PASSING_FAULT_ATTEMPTS)
-          throw error instanceof FraudlakeError ? error : explained(error, this.settings.brokers.join(','));
+        if (!isPassing(error) || attempt === PASSING_FAULT_ATTEMPTS)
+          throw explained(error, this.settings.brokers.join(','));
         await sleep(200 * attempt);
       }
     }

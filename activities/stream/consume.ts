@@ -1,4 +1,5 @@
 import type { Offsets } from './broker.ts';
+import { OffsetGoneError } from './fetch.ts';
 import { Inbox } from './inbox.ts';
 import { assertInRange } from './offsets.ts';
 import type { Fetched, ReadOptions } from './read-topic.ts';
@@ -17,20 +18,15 @@ export function consume(
 ): Promise<void> {
   return untilOneEnds(signal, (running) => {
     const inbox = new Inbox(positions, lingerMs, running);
-    const receive = async (fetched: Fetched): Promise<void> => {
-      // kafkajs jumps over lost offsets without a word. Transactions and compaction leave gaps too, which are no loss.
-      const position = positions.get(fetched.partition);
-      if (position !== undefined && Number(fetched.messages[0]?.offset) !== position) {
-        assertInRange(
-          topic.name,
-          await broker.watermarks(topic.name),
-          new Map([[fetched.partition, position]]),
-        );
-      }
-      await inbox.put(translate ? { ...fetched, messages: await translate(fetched.messages) } : fetched);
+    const receive = async (fetched: Fetched): Promise<void> =>
+      inbox.put(translate ? { ...fetched, messages: await translate(fetched.messages) } : fetched);
+    const explain = async (error: unknown): Promise<never> => {
+      if (error instanceof OffsetGoneError)
+        assertInRange(topic.name, await broker.watermarks(topic.name), positions);
+      throw error;
     };
     return [
-      broker.read(topic.name, positions, receive, running, { isPatient: lingerMs > 0, owns }),
+      broker.read(topic.name, positions, receive, running, { isPatient: lingerMs > 0, owns }).catch(explain),
       ...tasks(inbox, running),
     ];
   });

@@ -30,13 +30,7 @@ export class Inbox {
 
   async put({ partition, messages, next, end }: Fetched): Promise<void> {
     this.signal.throwIfAborted();
-    const position = this.positions.get(partition) ?? 0;
-    if (next <= position) return;
-    // After a rejoin, kafkajs may deliver again what it fetched before the seek.
-    this.batch.add(
-      partition,
-      messages.filter(({ offset }) => Number(offset) >= position),
-    );
+    this.batch.add(partition, messages);
     this.positions.set(partition, next);
     this.timer ??= setTimeout(() => this.fallDue(), this.lingerMs);
     if (next < end) this.unfinished.add(partition);

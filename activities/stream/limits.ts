@@ -25,6 +25,7 @@ const [QUOTE, BACKSLASH, COLON, OPEN_LIST, CLOSE_LIST, OPEN, CLOSE] = Buffer.fro
 const SHORTEST_FIELD_BYTES = 5;
 
 function mayBeDeep(json: Buffer): boolean {
+  if (json.length <= MOST_DEPTH) return false;
   let opened = 0;
   for (const bracket of [OPEN!, OPEN_LIST!])
     for (let at = json.indexOf(bracket); at >= 0; at = json.indexOf(bracket, at + 1))

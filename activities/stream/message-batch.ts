@@ -12,6 +12,9 @@ export const KEPT_AS_BASE64 = '; it is kept as base64';
 /** Ends the reason of a tombstone, which has no text but its key. */
 export const KEY_IS_KEPT = '; its key is kept';
 const LINE_END = Buffer.from('\n');
+const NOTHING = Buffer.alloc(0);
+/** Of a line: the partition, offset, time, fault, key and value. */
+const FIELDS = 6;
 
 /** Valid JSON has these only between its tokens, where a space means the same. It has no separator, nor its stand-in. */
 const onOneLine = (bytes: Buffer): string =>
@@ -38,6 +41,57 @@ function prepared(value: Buffer, fault?: string): [string, Buffer] {
 /** A key is needed only by a delete, which is then found to name no row. */
 const isReadable = (key: Buffer): boolean => key.length <= MOST_KEY_BYTES && isUtf8(key) && !excessOf(key);
 
+function carefulLines(partition: number, messages: readonly Message[]): Buffer {
+  return Buffer.concat(
+    messages.flatMap(({ offset, timestamp, key, value, fault: known }) => {
+      const [fault, text] = value ? prepared(value, known) : ['', NOTHING];
+      const keyText = key && isReadable(key) ? onOneLine(key) : '';
+      return [
+        Buffer.from([partition, offset, timestamp, fault, keyText, ''].join(SEPARATOR)),
+        text,
+        LINE_END,
+      ];
+    }),
+  );
+}
+
+const isOrdinary = ({ key, value, fault }: Message): boolean =>
+  fault === undefined &&
+  (!key || (key.length <= MOST_KEY_BYTES && !excessOf(key))) &&
+  (!value || (value.length > 0 && value.length <= MOST_MESSAGE_BYTES && !excessOf(value)));
+
+/** The same lines, if no message needs a change. They are checked all at once, before they get their separators. */
+function plainLines(partition: number, messages: readonly Message[]): Buffer | undefined {
+  if (!messages.every(isOrdinary)) return undefined;
+  const first = String(partition);
+  let size = messages.length * (first.length + FIELDS);
+  for (const { offset, timestamp = '', key, value } of messages)
+    size += offset.length + timestamp.length + (key?.length ?? 0) + (value?.length ?? 0);
+  const [lines, ends] = [Buffer.alloc(size), new Uint32Array(messages.length * FIELDS)];
+  let [at, fields] = [0, 0];
+  const addDigits = (digits: string): void => {
+    for (let index = 0; index < digits.length; index++) lines[at++] = digits.charCodeAt(index);
+    ends[fields++] = at++;
+  };
+  const addBytes = (bytes: Buffer | null): void => {
+    if (bytes) lines.set(bytes, at);
+    ends[fields++] = at += bytes?.length ?? 0;
+    at++;
+  };
+  for (const { offset, timestamp = '', key, value } of messages) {
+    addDigits(first);
+    addDigits(offset);
+    addDigits(timestamp);
+    addBytes(null);
+    addBytes(key);
+    addBytes(value);
+  }
+  if (!isUtf8(lines) || !isOneLine(lines)) return undefined;
+  for (let field = 0; field < fields; field++)
+    lines[ends[field]!] = field % FIELDS === FIELDS - 1 ? 0x0a : 0x1f;
+  return lines;
+}
+
 /** The SELECT that `source` gives, of a batch's `text()` as the parameter $1. */
 export const MESSAGES_IN_PARAMETER = `select part[1]::int as _partition, part[2]::bigint as _offset,
     nullif(part[3], '') as _time, nullif(part[4], '') as _fault, nullif(part[5], '') as _key, nullif(part[6], '') as _value
@@ -53,17 +107,7 @@ export class MessageBatch {
 
   add(partition: number, messages: readonly Message[]): void {
     if (this.messages === 0) this.receivedAt = performance.now();
-    const parts: Buffer[] = [];
-    for (const { offset, timestamp, key, value, fault: known } of messages) {
-      const [fault, text] = value ? prepared(value, known) : ['', Buffer.alloc(0)];
-      const keyText = key && isReadable(key) ? onOneLine(key) : '';
-      parts.push(
-        Buffer.from([partition, offset, timestamp, fault, keyText, ''].join(SEPARATOR)),
-        text,
-        LINE_END,
-      );
-    }
-    const block = Buffer.concat(parts);
+    const block = plainLines(partition, messages) ?? carefulLines(partition, messages);
     this.blocks.push(block);
     this.messages += messages.length;
     this.bytes += block.length;

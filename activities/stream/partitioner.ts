@@ -1,10 +1,8 @@
-import type { ICustomPartitioner } from 'kafkajs';
-
 const SEED = 0x9747b28c;
 const MIX = 0x5bd1e995;
 
 /** The hash by which Java's client places a key. That of kafkajs is the same, on BigInts, at ten times the cost. */
-export function murmur2(bytes: Buffer): number {
+function murmur2(bytes: Buffer): number {
   const whole = bytes.length & ~3;
   let hash = SEED ^ bytes.length;
   for (let at = 0; at < whole; at += 4) {
@@ -16,7 +14,5 @@ export function murmur2(bytes: Buffer): number {
   return hash ^ (hash >>> 15);
 }
 
-export const byKey: ICustomPartitioner =
-  () =>
-  ({ partitionMetadata, message }) =>
-    (murmur2(Buffer.from(message.key ?? '')) & 0x7fffffff) % partitionMetadata.length;
+export const partitionOf = (key: Buffer, partitions: number): number =>
+  (murmur2(key) & 0x7fffffff) % partitions;

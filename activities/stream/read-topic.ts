@@ -1,5 +1,10 @@
-import { randomUUID } from 'node:crypto';
-import kafkajs, { type Kafka, type PartitionAssigner } from 'kafkajs';
+// Reads partitions from their leaders, in no consumer group: offsets live in the lake, and workflows divide the work.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isPassing } from './broker-errors.ts';
+import { type Cluster, METADATA_AGE_MS } from './cluster.ts';
+import { fetchBytes } from './fetch.ts';
+import { readBatches } from './record-batches.ts';
+import { untilOneEnds } from './tasks.ts';
 
 export interface Message {
   offset: string;
@@ -34,95 +39,103 @@ interface Reading extends ReadOptions {
   signal: AbortSignal;
 }
 
-const HEARTBEAT_MS = 3_000;
+const WAIT = {
+  /** The first message ends it, so its length delays nothing. */
+  forAny: { bytes: 1, ms: 10_000 },
+  forMany: { bytes: 256 * 1024, ms: 500 },
+};
+/** Under steady traffic a reader would fetch every message or two, at a cost to both sides that is the same as for a hundred. */
+const BETWEEN_FETCHES_MS = 10;
+/** Once a fetch has given so much, its other batches are left for the next. */
+const ENOUGH = { bytes: 48 * 1024 * 1024, messages: 250_000 };
+/** About 15 seconds, in which a dead broker's partitions get new leaders. */
+const MOST_FAULTS_IN_A_ROW = 17;
 
-function assigning(topic: string, owns: (partition: number) => boolean): PartitionAssigner {
-  const { MemberAssignment, MemberMetadata } = kafkajs.AssignerProtocol;
-  const [name, version, userData] = ['fraudlake', 0, Buffer.alloc(0)];
-  return ({ cluster }) => ({
-    name,
-    version,
-    protocol: ({ topics }) => ({ name, metadata: MemberMetadata.encode({ version, topics, userData }) }),
-    assign: ({ members }) => {
-      const partitions = cluster.findTopicPartitionMetadata(topic).map(({ partitionId }) => partitionId);
-      const memberAssignment = MemberAssignment.encode({
-        version,
-        userData,
-        assignment: { [topic]: partitions.filter(owns) },
+class TopicReader {
+  private readonly positions: Map<number, number>;
+  private taking = Promise.resolve();
+  private hasTakerFailed = false;
+  private faults = 0;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly reading: Reading,
+  ) {
+    this.positions = new Map(reading.positions);
+  }
+
+  async run(): Promise<void> {
+    const { signal } = this.reading;
+    while (!signal.aborted) {
+      await this.readFromLeaders().catch(async (error: unknown) => {
+        if (signal.aborted) return;
+        if (this.hasTakerFailed || !isPassing(error) || ++this.faults > MOST_FAULTS_IN_A_ROW) throw error;
       });
-      return Promise.resolve(members.map(({ memberId }) => ({ memberId, memberAssignment })));
-    },
-  });
+      this.cluster.forgetLeaders();
+      const restMs = Math.min(100 * 2 ** this.faults, 1_000);
+      await sleep(restMs, undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  /** Returns when it is time to look for new partitions. */
+  private async readFromLeaders(): Promise<void> {
+    const { cluster, positions } = this;
+    const { topic, signal, owns = () => true } = this.reading;
+    const leaders = await cluster.leadersOf(topic);
+    const own = [...leaders.keys()].filter((partition) => owns(partition));
+    const unread = own.filter((partition) => !positions.has(partition));
+    if (unread.length > 0)
+      for (const [partition, oldest] of await cluster.oldestOffsets(topic, unread))
+        positions.set(partition, oldest);
+
+    await untilOneEnds(signal, (running) => {
+      running.addEventListener('abort', () => cluster.hangUp());
+      const ledBy = (leader: number): number[] => own.filter((partition) => leaders[partition] === leader);
+      return [
+        ...[...new Set(own.map((partition) => leaders[partition]!))].map((leader) =>
+          this.readFrom(leader, ledBy(leader), running),
+        ),
+        sleep(METADATA_AGE_MS, undefined, { signal: running }),
+      ];
+    });
+  }
+
+  private async readFrom(leader: number, partitions: number[], signal: AbortSignal): Promise<never> {
+    const { topic, isPatient } = this.reading;
+    const node = await this.cluster.node(leader);
+    for (let isQuiet = true; ; partitions.push(partitions.shift()!)) {
+      const from = partitions.map((partition) => [partition, this.positions.get(partition)!] as const);
+      const wait = isPatient && !isQuiet ? WAIT.forMany : WAIT.forAny;
+      const answers = await fetchBytes(node, { topic, from, wait }, signal);
+      const [rested, allowance] = [sleep(BETWEEN_FETCHES_MS), { ...ENOUGH }];
+      this.faults = 0;
+      isQuiet = answers.every(({ batches }) => batches.length === 0);
+      for (const { partition, end, ...bytes } of answers) {
+        const position = this.positions.get(partition)!;
+        const { messages, next } = await readBatches(bytes, position, allowance);
+        if (next > position) await this.handOver({ partition, messages, next, end }, signal);
+      }
+      await rested;
+    }
+  }
+
+  /** One at a time, and none after one that has failed. */
+  private handOver(fetched: Fetched, signal: AbortSignal): Promise<void> {
+    this.taking = this.taking.then(async () => {
+      if (signal.aborted) return;
+      try {
+        await this.reading.take(fetched);
+      } catch (error) {
+        this.hasTakerFailed = true;
+        throw error;
+      }
+      this.positions.set(fetched.partition, fetched.next);
+    });
+    return this.taking;
+  }
 }
 
-/** kafkajs cannot be given partitions, so this is a group of one that seeks after every join. */
-export async function readTopic(
-  kafka: Kafka,
-  { topic, positions, take, signal, isPatient, owns = () => true }: Reading,
-): Promise<void> {
-  const consumer = kafka.consumer({
-    // Offsets live in the lake. A new group spares a restart the wait for its dead member.
-    groupId: `fraudlake-${randomUUID()}`,
-    partitionAssigners: [assigning(topic, owns)],
-    allowAutoTopicCreation: false,
-    maxBytesPerPartition: 4 * 1024 * 1024,
-    maxBytes: 48 * 1024 * 1024,
-    minBytes: isPatient ? 256 * 1024 : 1,
-    maxWaitTimeInMs: isPatient ? 500 : 1_000,
-    retry: {
-      retries: 8,
-      initialRetryTime: 100,
-      maxRetryTime: 1_000,
-      restartOnFailure: () => Promise.resolve(false),
-    },
-  });
-  let starting = Promise.resolve();
-  const ended = new Promise<void>((resolve, reject) => {
-    let taking = Promise.resolve();
-    const inTurn = (fetched: Fetched): Promise<void> =>
-      (taking = taking.then(() => take(fetched))).catch(reject);
-
-    if (signal.aborted) resolve();
-    signal.addEventListener('abort', () => resolve());
-    consumer.on(consumer.events.CRASH, ({ payload }) => reject(payload.error));
-    consumer.on(consumer.events.GROUP_JOIN, () => {
-      for (const [partition, offset] of positions)
-        consumer.seek({ topic, partition, offset: String(offset) });
-    });
-    consumer.on(
-      consumer.events.END_BATCH_PROCESS,
-      ({ payload: { partition, batchSize, lastOffset, highWatermark } }) => {
-        if (batchSize === 0)
-          void inTurn({ partition, messages: [], next: Number(lastOffset) + 1, end: Number(highWatermark) });
-      },
-    );
-    const start = async (): Promise<void> => {
-      await consumer.connect();
-      await consumer.subscribe({ topics: [topic], fromBeginning: true });
-      await consumer.run({
-        autoCommit: false,
-        eachBatchAutoResolve: false,
-        eachBatch: async (fetch) => {
-          const { batch } = fetch;
-          // kafkajs has no heartbeat of its own while a batch is being handled.
-          const beating = setInterval(() => void fetch.heartbeat().catch(() => undefined), HEARTBEAT_MS);
-          await inTurn({
-            partition: batch.partition,
-            messages: batch.messages,
-            next: Number(batch.lastOffset()) + 1,
-            end: Number(batch.highWatermark),
-          });
-          clearInterval(beating);
-          fetch.resolveOffset(batch.lastOffset());
-        },
-      });
-    };
-    starting = start().catch(reject);
-  });
-  try {
-    await ended;
-  } finally {
-    await starting;
-    await consumer.disconnect().catch(() => undefined);
-  }
+/** Closes `cluster` when it ends. */
+export async function readTopic(cluster: Cluster, reading: Reading): Promise<void> {
+  await new TopicReader(cluster, reading).run().finally(() => cluster.close());
 }

@@ -1,91 +1,142 @@
-// Takes the place of kafkajs's reader of a partition's batches, which unpacks all that a fetch brings, however large.
-// The layout: https://kafka.apache.org/documentation/#recordbatch
+// The committed messages in a partition's bytes. The layout: https://kafka.apache.org/documentation/#recordbatch
 import { createRequire } from 'node:module';
 import { DECOMPRESSORS } from './decompress.ts';
 import { MOST_BATCH_BYTES, MOST_BATCH_MESSAGES } from './limits.ts';
 import type { Message } from './read-topic.ts';
 
-interface Decoder {
-  buffer: Buffer;
-  offset: number;
+export interface AbortedTransaction {
+  producer: bigint;
+  first: number;
 }
+
+/** How much more may be unpacked. The batch that uses it up is still read whole. */
+export interface Allowance {
+  bytes: number;
+  messages: number;
+}
+
+/** Where a batch's header has each field. Its length counts from `body`, and its checksum from `attributes`. */
+export const AT = {
+  length: 8,
+  body: 12,
+  magic: 16,
+  checksum: 17,
+  attributes: 21,
+  lastOffsetDelta: 23,
+  firstTime: 27,
+  lastTime: 35,
+  producer: 43,
+  count: 57,
+  records: 61,
+};
+export const MAGIC = 2;
+const ATTRIBUTE = { codec: 0b111, brokersTime: 0b1000, transactional: 0b1_0000, control: 0b10_0000 };
 
 const require = createRequire(import.meta.url);
-const READER = require.resolve('kafkajs/src/protocol/requests/fetch/v4/decodeMessages');
-const readAnyFormat = require(READER) as (response: Decoder) => Promise<Message[]>;
-const Decoder = require('kafkajs/src/protocol/decoder') as new (buffer: Buffer) => Decoder;
-const readBatch = require('kafkajs/src/protocol/recordBatch/v0/decoder') as (
-  batch: Decoder,
-) => Promise<{ records: Message[] }>;
+const Decoder = require('kafkajs/src/protocol/decoder') as new (bytes: Buffer) => unknown;
+const readOldFormat = require('kafkajs/src/protocol/messageSet/decoder') as (
+  decoder: unknown,
+  size: number,
+) => Promise<Message[]>;
 
-/** Where a batch's header has each field. Its length counts from `body`. */
-const AT = { length: 8, body: 12, magic: 16, codec: 22, lastOffsetDelta: 23, count: 57, records: 61 };
-const [MAGIC, CODEC_BITS] = [2, 0b111];
-/** Once a fetch has given so much, its other batches are left for the next. */
-const ENOUGH = { bytes: 48 * 1024 * 1024, messages: 250_000 };
+const longAt = (batch: Buffer, at: number): number =>
+  batch.readInt32BE(at) * 2 ** 32 + batch.readUInt32BE(at + 4);
+const attribute = (batch: Buffer, name: keyof typeof ATTRIBUTE): number =>
+  batch.readInt16BE(AT.attributes) & ATTRIBUTE[name];
 
-const taken = new WeakMap<Decoder, typeof ENOUGH>();
+/** Compaction keeps it, though its message may be gone. */
+const lastOffsetOf = (batch: Buffer): number =>
+  longAt(batch, 0) + (batch[AT.magic] === MAGIC ? batch.readInt32BE(AT.lastOffsetDelta) : 0);
 
-function withRecords(batch: Buffer, count: number, records: Buffer): Buffer {
-  const plain = Buffer.concat([batch.subarray(0, AT.records), records]);
-  plain.writeInt32BE(plain.length - AT.body, AT.length);
-  plain.writeInt32BE(count, AT.count);
-  plain[AT.codec]! &= ~CODEC_BITS;
-  return plain;
-}
-
-/** The batch with no compression, or what keeps it from being read. */
+/** The batch's records with no compression, or what keeps them from being read. */
 async function unpacked(batch: Buffer): Promise<Buffer | string> {
-  const [codec, count] = [batch[AT.codec]! & CODEC_BITS, batch.readInt32BE(AT.count)];
-  if (codec === 0 || count <= 0) return batch;
+  const [codec, count] = [attribute(batch, 'codec'), batch.readInt32BE(AT.count)];
+  const records = batch.subarray(AT.records);
+  if (codec === 0 || count <= 0) return records;
   if (count > MOST_BATCH_MESSAGES) return `holds more than ${MOST_BATCH_MESSAGES} messages`;
   try {
-    const records = await DECOMPRESSORS[codec]!(batch.subarray(AT.records), MOST_BATCH_BYTES);
-    return records ? withRecords(batch, count, records) : `unpacks to more than ${MOST_BATCH_BYTES} bytes`;
+    const plain = await DECOMPRESSORS[codec]!(records, MOST_BATCH_BYTES);
+    return plain ?? `unpacks to more than ${MOST_BATCH_BYTES} bytes`;
   } catch {
     return 'cannot be unpacked';
   }
 }
 
-/** One unreadable message for all of a batch, at its last offset. It has the batch's transaction, which may be aborted. */
-async function standInFor(batch: Buffer, problem: string): Promise<Message & { batchContext: object }> {
-  const first = batch.readBigInt64BE();
-  const last = first + BigInt(batch.readInt32BE(AT.lastOffsetDelta));
-  return {
-    offset: String(last),
-    key: null,
-    value: batch,
-    fault: `the compressed batch of offsets ${first} to ${last} ${problem}`,
-    batchContext: await readBatch(new Decoder(withRecords(batch, 0, Buffer.alloc(0)))),
+function addRecords(messages: Message[], batch: Buffer, records: Buffer, from: number): void {
+  let at = 0;
+  /** Seven bits to a byte, with the sign in the lowest. */
+  const readNumber = (): number => {
+    let [value, scale, byte] = [0, 1, 0x80];
+    for (; byte >= 0x80; scale *= 0x80) value += ((byte = records[at++]!) & 0x7f) * scale;
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+  };
+  const readBytes = (): Buffer | null => {
+    const length = readNumber();
+    return length < 0 ? null : records.subarray(at, (at += length));
+  };
+  const [first, firstTime] = [longAt(batch, 0), longAt(batch, AT.firstTime)];
+  const brokersTime = attribute(batch, 'brokersTime') ? longAt(batch, AT.lastTime) : undefined;
+  let [time, timestamp] = [NaN, ''];
+  for (let left = batch.readInt32BE(AT.count); left > 0; left--) {
+    const length = readNumber();
+    // A record begins with a byte that is not in use, and ends with headers.
+    const end = at++ + length;
+    if (end > records.length || length <= 0) throw new Error(`The batch at offset ${first} is damaged`);
+    const madeAt = firstTime + readNumber();
+    if (time !== (brokersTime ?? madeAt)) timestamp = String((time = brokersTime ?? madeAt));
+    const offset = first + readNumber();
+    if (offset >= from)
+      messages.push({ offset: String(offset), timestamp, key: readBytes(), value: readBytes() });
+    at = end;
+  }
+}
+
+/** One unreadable message for all of a batch, at its last offset. */
+function standInFor(batch: Buffer, problem: string): Message {
+  const [first, last] = [longAt(batch, 0), lastOffsetOf(batch)];
+  const fault = `the compressed batch of offsets ${first} to ${last} ${problem}`;
+  return { offset: String(last), key: null, value: batch, fault };
+}
+
+/** Gives a test, for a partition's batches in their order, of whether one is a transaction's marker or was aborted. */
+function skipping(aborted: readonly AbortedTransaction[]): (batch: Buffer) => boolean {
+  const ahead = aborted.toSorted((a, b) => b.first - a.first);
+  const aborting = new Set<bigint>();
+  return (batch) => {
+    const isMarker = attribute(batch, 'control') !== 0;
+    if (!attribute(batch, 'transactional')) return isMarker;
+    while ((ahead.at(-1)?.first ?? Infinity) <= lastOffsetOf(batch)) aborting.add(ahead.pop()!.producer);
+    const producer = batch.readBigInt64BE(AT.producer);
+    if (isMarker) aborting.delete(producer);
+    return isMarker || aborting.has(producer);
   };
 }
 
-async function readWithinLimits(response: Decoder): Promise<Message[]> {
-  const [start, size] = [response.offset + 4, response.buffer.readInt32BE(response.offset)];
-  let rest = response.buffer.subarray(start, start + size);
-  if (size <= AT.magic || rest[AT.magic] !== MAGIC) return readAnyFormat(response);
-  response.offset = start + size;
-
-  const soFar = taken.get(response) ?? { bytes: 0, messages: 0 };
-  taken.set(response, soFar);
-  const batches: Message[][] = [];
-  while (rest.length >= AT.records && soFar.bytes < ENOUGH.bytes && soFar.messages < ENOUGH.messages) {
-    const end = AT.body + rest.readInt32BE(AT.length);
+/** The messages from the offset `from` on, and where to read next. What it unpacks is taken off `allowance`. */
+export async function readBatches(
+  { batches, aborted }: { batches: Buffer; aborted: readonly AbortedTransaction[] },
+  from: number,
+  allowance: Allowance,
+): Promise<{ messages: Message[]; next: number }> {
+  const isSkipped = skipping(aborted);
+  const messages: Message[] = [];
+  let [start, next] = [0, from];
+  while (start + AT.body <= batches.length && allowance.bytes > 0 && messages.length < allowance.messages) {
+    const end = start + AT.body + batches.readInt32BE(start + AT.length);
     // A broker cuts the last batch wherever the fetch's size is reached.
-    if (end > rest.length) break;
-    const batch = rest.subarray(0, end);
-    const plain = await unpacked(batch);
-    const isRead = typeof plain !== 'string';
-    const messages = isRead
-      ? (await readBatch(new Decoder(plain))).records
-      : [await standInFor(batch, plain)];
-    batches.push(messages);
-    soFar.bytes += isRead ? plain.length : end;
-    soFar.messages += messages.length;
-    rest = rest.subarray(end);
+    if (end > batches.length) break;
+    const batch = batches.subarray(start, end);
+    if (batch[AT.magic] !== MAGIC) {
+      for (const message of await readOldFormat(new Decoder(batch), batch.length))
+        if (Number(message.offset) >= from) messages.push(message);
+    } else if (!isSkipped(batch)) {
+      const records = await unpacked(batch);
+      if (typeof records === 'string') messages.push(standInFor(batch, records));
+      else addRecords(messages, batch, records, from);
+      allowance.bytes -= typeof records === 'string' ? batch.length : records.length;
+    }
+    [start, next] = [end, Math.max(next, lastOffsetOf(batch) + 1)];
   }
-  return batches.flat();
+  allowance.messages -= messages.length;
+  return { messages, next };
 }
-
-// kafkajs loads the modules that use it at its first fetch.
-require.cache[READER]!.exports = readWithinLimits;

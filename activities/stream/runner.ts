@@ -46,12 +46,6 @@ export async function runStream(
 ): Promise<void> {
   const { lake, intake, topic, share = WHOLE, onCommit } = stream;
   let bronze = await begin(stream);
-  // Most lakes use few of the pipelines, and a consumer costs more than a look at the watermarks.
-  while (onCommit && bronze.snapshot.files.length === 0) {
-    if (lagOf(await ownWatermarks(stream), offsetsIn(bronze.snapshot, topic.name)) > 0) break;
-    await onLag(0);
-    await sleep(WATCH_MS, undefined, { signal });
-  }
   const inTurn = pLimit(1);
   let last = Promise.resolve(bronze);
   const commit = async (inbox: Inbox): Promise<never> => {
@@ -68,17 +62,9 @@ export async function runStream(
       onCommit?.();
     }
   };
-  const watch = async (inbox: Inbox, running: AbortSignal): Promise<never> => {
+  const watch = async (running: AbortSignal): Promise<never> => {
     for (;;) {
-      const before = new Map(inbox.positions);
-      const watermarks = await ownWatermarks(stream);
-      // Only a partition that stood still meanwhile can be compared with its watermarks.
-      assertInRange(
-        topic.name,
-        watermarks,
-        new Map([...before].filter(([partition, next]) => inbox.positions.get(partition) === next)),
-      );
-      await onLag(lagOf(watermarks, offsetsIn(bronze.snapshot, topic.name)));
+      await onLag(lagOf(await ownWatermarks(stream), offsetsIn(bronze.snapshot, topic.name)));
       await sleep(WATCH_MS, undefined, { signal: running });
     }
   };
@@ -95,7 +81,7 @@ export async function runStream(
       // DuckDB gives a batch one thread, so two are decoded side by side. They commit in order.
       commit(inbox),
       commit(inbox),
-      watch(inbox, running),
+      watch(running),
     ],
   );
 }

@@ -6,6 +6,7 @@ import kafkajs from 'kafkajs';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { cards } from '../../activities/pipelines/cards/index.ts';
 import { Broker } from '../../activities/stream/broker.ts';
+import { consume } from '../../activities/stream/consume.ts';
 import { runStream, skipLostOffsets } from '../../activities/stream/runner.ts';
 import { expectJava, installedJars, javaOptions } from '../../infra/local/install/java.ts';
 import { readSettings } from '../../infra/read-settings.ts';
@@ -169,18 +170,6 @@ test('of two readers at once, one fails, and each row is there once', async () =
   expect(await ids()).toEqual(['a', 'b', 'c', 'd']);
 });
 
-test('a commit that outlasts the session of the group loses and repeats nothing', async () => {
-  const { stream, send, start, ids } = await openStream();
-  const slowOnce = vi.fn(stream.inSession).mockImplementationOnce(async (work) => {
-    await send(created('during'));
-    await sleep(35_000);
-    return stream.inSession(work);
-  });
-  await send(created('before'));
-  await start({ inSession: slowOnce }).caughtUp();
-  expect(await ids()).toEqual(['before', 'during']);
-});
-
 test("batches that Java's client compressed are read", async () => {
   const { topic, drain, ids } = await openStream();
   const settings = readSettings(machineEnvironment);
@@ -236,6 +225,45 @@ test('aborted transactions are skipped, and leave no lag behind', async () => {
     await drain();
   }
   expect(await ids()).toEqual(['b']);
+});
+
+test('aborted transactions that overlap are skipped from any offset, whatever their keys', async () => {
+  const { topic, broker, send } = await openStream();
+  const transactions = [];
+  for (const name of ['a', 'b', 'c']) {
+    const own = kafka.producer({ ...options, transactionalId: topic + name, idempotent: true });
+    await own.connect();
+    onTestFinished(() => own.disconnect());
+    transactions.push(await own.transaction());
+  }
+  const [a, b, c] = transactions;
+  // Four zero bytes are also the key of a marker.
+  for (const transaction of [a, b, c, b, a, c])
+    await transaction.send({ topic, messages: [{ key: Buffer.alloc(4), value: 'x' }] });
+  await Promise.all([a.abort(), b.abort(), c.commit()]);
+  await expect.poll(() => broker.watermarks(topic), patiently).toMatchObject([{ high: 9 }]);
+  await send({ value: 'last' });
+
+  for (const from of [0, 3]) {
+    const [offsets, done] = [[], new AbortController()];
+    const take = async ({ messages, next }) => {
+      offsets.push(...messages.map(({ offset }) => Number(offset)));
+      if (next === 10) done.abort();
+    };
+    await broker.read(topic, new Map([[0, from]]), take, done.signal);
+    expect(offsets).toEqual([2, 5, 9].filter((offset) => offset >= from));
+  }
+});
+
+test('a reader that runs into removed offsets says so, and skips nothing', async () => {
+  const { stream, topic, send } = await openStream();
+  await send(created('lost', 'kept'));
+  await admin.fetchTopicOffsets(topic);
+  await admin.deleteTopicRecords({ topic, partitions: [{ partition: 0, offset: '1' }] });
+  const options = { lingerMs: 0, signal: new AbortController().signal };
+  await expect(consume(stream, new Map([[0, 0]]), options, (inbox) => [inbox.take()])).rejects.toThrow(
+    'retention has removed offsets 0 to 0 of partition 0',
+  );
 });
 
 test('offsets that retention removed stop the stream, until the loss is accepted', async () => {
