@@ -10,10 +10,12 @@ import type { Matrix } from '../ml/matrix.ts';
 import type { Categories, FeatureRequest } from '../models/detector.ts';
 import type { Offsets } from '../stream/broker.ts';
 import { sourcePrefix } from '../stream/offsets.ts';
+import { announce } from './announce.ts';
 import type { LiveModel } from './champion.ts';
+import { type Decided, judge } from './judge.ts';
 import { lakeHistory } from './lake-history.ts';
-import { announce, type Decided, judge, record, scoredOffsets, type StreamScoring } from './outputs.ts';
-import { asSourceRows, isInShare } from './scoring.ts';
+import { record, scoredOffsets } from './record.ts';
+import { asSourceRows, isInShare, type StreamScoring } from './scoring.ts';
 
 /** Bounds the memory, and how many messages a kill repeats. */
 const SLICE_ROWS = 100_000;
@@ -75,12 +77,13 @@ async function judgeSlice(
        qualify row_number() over (partition by ${key} order by position) = 1)`,
   );
   const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (_row))`;
-  const textsOf = async (text: string, where = 'true'): Promise<string[]> =>
-    ((
-      await session.connection.runAndReadAll(
-        `select (${text})::varchar from ${targets} where ${where} order by row_index`,
-      )
-    ).getColumns()[0] ?? []) as string[];
+  // As one text, since DuckDB's binding makes a call for each.
+  const textsOf = async (text: string, where = 'true'): Promise<string[]> => {
+    const { texts } = await session.row<{ texts: string | null }>(
+      `select to_json(list((${text})::varchar order by row_index))::varchar as texts from ${targets} where ${where}`,
+    );
+    return JSON.parse(texts ?? '[]') as string[];
+  };
 
   const featuresWith = (categories: Categories): Promise<Matrix> =>
     detector.features(session, { targets, history, categories });

@@ -9,12 +9,15 @@ import { consume } from '../stream/consume.ts';
 import type { Inbox } from '../stream/inbox.ts';
 import type { MessageBatch } from '../stream/message-batch.ts';
 import { endsOf, lagOf } from '../stream/offsets.ts';
+import { announce } from './announce.ts';
 import { ArrivalDecoder } from './arrivals.ts';
 import type { LiveModel } from './champion.ts';
 import { featuresOf } from './features.ts';
-import { announce, type Decided, judge, record, scoredOffsets, type StreamScoring } from './outputs.ts';
+import { type Decided, judge } from './judge.ts';
 import { RecentIds } from './recent-ids.ts';
 import type { Recollection } from './recollection.ts';
+import { record, scoredOffsets } from './record.ts';
+import type { StreamScoring } from './scoring.ts';
 
 /** More messages than these are a backlog, which is quicker to score from the lake. */
 export const MOST_LAG = 40_000;

@@ -6,8 +6,9 @@ import { untilOneEnds } from '../stream/tasks.ts';
 import { scoreBacklog } from './backlog.ts';
 import type { Champion, LiveModel } from './champion.ts';
 import { MOST_LAG, OnArrival } from './on-arrival.ts';
-import { scoredOffsets, type StreamScoring } from './outputs.ts';
 import { Recollection, TooMuchHistoryError } from './recollection.ts';
+import { scoredOffsets } from './record.ts';
+import type { StreamScoring } from './scoring.ts';
 
 export interface ScorerProgress {
   /** Messages whose predictions are not in the lake yet. */

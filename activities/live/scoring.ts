@@ -6,6 +6,8 @@ import type { Intake } from '../loading/bronze.ts';
 import type { Detector } from '../models/detector.ts';
 import type { WireDefaults } from '../stream/encodings.ts';
 import { type Share, WHOLE } from '../stream/share.ts';
+import type { Stream } from '../stream/stream.ts';
+import type { Shadow } from './shadow.ts';
 
 /** What it takes to score a pipeline's rows as they arrive, from Kafka or over HTTP. */
 export interface Scoring {
@@ -19,6 +21,12 @@ export interface Scoring {
   historyRows: number;
   /** Absent for all rows. */
   share?: Share;
+}
+
+export interface StreamScoring extends Scoring, Pick<Stream, 'topic' | 'broker'> {
+  /** The topics to write to. */
+  outputs: { predictions: string; alerts?: string };
+  shadow?: Shadow;
 }
 
 /** The SQL of whether a row of the source is this scorer's. */

@@ -27,7 +27,9 @@ const [ALL_REPLICAS, TIMEOUT_MS] = [-1, 30_000];
 /** Four numbers of up to five bytes, and three zeros. */
 const MOST_RECORD_OVERHEAD = 23;
 
-const lengthOf = (part: Part): number => (part === null || part === undefined ? -1 : Buffer.byteLength(part));
+/** In bytes, and -1 for none. */
+export const lengthOf = (part: Part): number =>
+  part === null || part === undefined ? -1 : Buffer.byteLength(part);
 /** The sign goes into the lowest bit. */
 const zigzag = (value: number): number => ((value << 1) ^ (value >> 31)) >>> 0;
 const sizeOfNumber = (value: number): number => Math.ceil((32 - Math.clz32(zigzag(value) | 1)) / 7);
