@@ -108,7 +108,7 @@ export async function scoreBacklog(
 ): Promise<void> {
   const { lake, detector, intake } = scoring;
   let predictions: TableState = await lake.read(detector.predictions);
-  let from = scoredOffsets(scoring, predictions);
+  let from = scoredOffsets(scoring, predictions.snapshot);
   await scoring.inSession(async (session) => {
     const bronze = await lake.read(intake.table);
     const history = await lakeHistory(session, lake, scoring);

@@ -42,7 +42,7 @@ export class OnArrival {
     private readonly recent: RecentIds,
   ) {
     this.decoder = new ArrivalDecoder(session, scoring);
-    this.offsets = this.recorded = scoredOffsets(scoring, predictions);
+    this.offsets = this.recorded = scoredOffsets(scoring, predictions.snapshot);
   }
 
   /**

@@ -1,5 +1,6 @@
 // Decisions are announced first and recorded last, with their offsets: so a kill repeats messages and loses none.
 import { writeFile } from 'node:fs/promises';
+import type { Snapshot } from '../delta/snapshot.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
 import type { TableState } from '../lake/lake.ts';
@@ -16,8 +17,8 @@ const FIELDS = `{millis: 'bigint', latency_ms: 'double', shadow_version: 'intege
   scores: 'double[]', predictions: 'integer[]', risks: 'varchar[]', versions: 'integer[]', shadow_scores: 'double[]'}`;
 
 /** Where this scorer is to go on. */
-export const scoredOffsets = ({ topic, share = WHOLE }: StreamScoring, predictions: TableState): Offsets =>
-  offsetsOfShare(predictions.snapshot, topic.name, share);
+export const scoredOffsets = ({ topic, share = WHOLE }: StreamScoring, predictions: Snapshot): Offsets =>
+  offsetsOfShare(predictions, topic.name, share);
 
 /** Columns of JSON are the quickest way for texts into DuckDB. */
 function* linesOf(decided: readonly Decided[]): Generator<string> {

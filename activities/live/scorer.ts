@@ -1,4 +1,6 @@
+import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Snapshot } from '../delta/snapshot.ts';
 import type { TableState } from '../lake/lake.ts';
 import type { Offsets, Watermarks } from '../stream/broker.ts';
 import { endsOf, hasReached, lagOf, LostOffsetsError, offsetsIn, outOfRange } from '../stream/offsets.ts';
@@ -28,6 +30,7 @@ const RETRY_MEMORY_MS = 600_000;
 export class Scorer {
   /** Kept through a backlog, so that catching up again needs no second warming. */
   private recollection?: Recollection;
+  private readonly events = new EventEmitter();
   private mode: ScorerProgress['mode'] = 'waiting';
   private outgrown?: { problem: string; at: number };
 
@@ -51,7 +54,7 @@ export class Scorer {
   private readonly model = (): LiveModel => this.champion.model!;
 
   private async score(signal: AbortSignal): Promise<never> {
-    while (!this.champion.model) await sleep(LAKE_POLL_MS, undefined, { signal });
+    while (!this.champion.model) await once(this.events, 'refreshed', { signal });
     for (;;) {
       const { watermarks, offsets } = await this.standing();
       const fitsMemory = Date.now() > (this.outgrown?.at ?? 0) + RETRY_MEMORY_MS;
@@ -107,8 +110,12 @@ export class Scorer {
     signal: AbortSignal,
     report: (progress: ScorerProgress) => Promise<void>,
   ): Promise<never> {
+    const { lake, detector } = this.scoring;
+    const predictions = lake.delta(detector.predictions);
+    await predictions.snapshot();
     for (;;) {
-      const { watermarks, offsets } = await this.standing();
+      // From here on this process moves the offsets itself, so it need not ask the lake.
+      const { watermarks, offsets } = await this.standing(predictions.lastSeen);
       const { shadow } = this.scoring;
       const { model, problem = this.outgrown?.problem ?? shadow?.problem } = this.champion;
       await report({
@@ -125,11 +132,12 @@ export class Scorer {
 
   private async followAliases(): Promise<void> {
     await Promise.all([this.champion.refresh(), this.scoring.shadow?.refresh()]);
+    this.events.emit('refreshed');
   }
 
-  private async standing(): Promise<{ watermarks: Watermarks[]; offsets: Offsets }> {
+  private async standing(predictions?: Snapshot): Promise<{ watermarks: Watermarks[]; offsets: Offsets }> {
     const { broker, lake, detector, topic } = this.scoring;
-    const known = scoredOffsets(this.scoring, await lake.read(detector.predictions));
+    const known = scoredOffsets(this.scoring, predictions ?? (await lake.read(detector.predictions)).snapshot);
     const watermarks = await broker.watermarks(topic.name);
     return {
       watermarks,

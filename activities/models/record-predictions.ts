@@ -31,9 +31,16 @@ async function stage(
   { rows, scoredBy }: NewPredictions,
 ): Promise<Staged> {
   const key = identifier(state.table.key);
+  const keys = { relation: rows, column: KEY_HASH };
+  // Nearly always there are none, and finding that out reads only the hashes.
+  const { files } = await filesHolding(session, state, keys);
+  if (files.length === 0) {
+    const withAllColumns = `from ${rows} union all by name (${rowsOf(state, [])})`;
+    return { add: await stageRows(session, lake, state.table, withAllColumns), remove: [], written: keys };
+  }
   const known = await session.store(
     'known',
-    `select ${key}, scored_by, _file from (${among(rowsOf(state, undefined, '_file'), { relation: rows, column: KEY_HASH })})`,
+    `select ${key}, scored_by, _file from (${among(rowsOf(state, files, '_file'), keys)})`,
   );
   const stands = scoredBy === 'live' ? "scored_by = 'live'" : 'true';
   const fresh = await session.store(
