@@ -5,10 +5,16 @@ import type { Decided } from './judge.ts';
 import type { StreamScoring } from './scoring.ts';
 
 /** Several times quicker than giving `JSON.stringify` the list. */
-function jsonOf(decision: Decision, fields: readonly (keyof Decision)[]): string {
-  const chosen: Record<string, unknown> = {};
-  for (const field of fields) chosen[field] = decision[field];
-  return JSON.stringify(chosen);
+function writerOf(fields: readonly (keyof Decision)[]): (decision: Decision) => string {
+  const heads = fields.map((field, index) => `${index === 0 ? '{' : ','}"${field}":`);
+  return (decision) => {
+    let text = '';
+    for (let index = 0; index < fields.length; index++) {
+      const value = decision[fields[index]!];
+      text += heads[index]! + (typeof value === 'number' ? String(value) : JSON.stringify(value));
+    }
+    return `${text}}`;
+  };
 }
 
 function* messagesOf(
@@ -24,10 +30,6 @@ export async function announce(
   { decisions, alerts }: Decided,
 ): Promise<void> {
   const { fields } = detector.live.predictions;
-  await sendAll(
-    broker,
-    outputs.predictions,
-    messagesOf(decisions, (decision) => jsonOf(decision, fields)),
-  );
+  await sendAll(broker, outputs.predictions, messagesOf(decisions, writerOf(fields)));
   if (outputs.alerts !== undefined) await sendAll(broker, outputs.alerts, messagesOf(alerts, JSON.stringify));
 }

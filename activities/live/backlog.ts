@@ -4,7 +4,7 @@ import { filesOverlapping } from '../delta/stats.ts';
 import type { Session } from '../engine/session.ts';
 import { identifier, literal } from '../engine/sql-text.ts';
 import { rowsOf, type TableState } from '../lake/lake.ts';
-import { among } from '../lake/merge.ts';
+import { among, filesHolding } from '../lake/merge.ts';
 import { KEY_HASH } from '../lake/table.ts';
 import type { Matrix } from '../ml/matrix.ts';
 import type { Categories, FeatureRequest } from '../models/detector.ts';
@@ -59,41 +59,55 @@ async function cutsOf(
   return cuts;
 }
 
-/** `decided` is a SELECT of the keys that have a live prediction, with their hashes. */
+interface Slice {
+  /** A SELECT of its purchases, with the columns that silver would give them. */
+  rows: string;
+  /** A table of their keys, positions and what features need. */
+  stored: string;
+  /** A SELECT of the keys, with their hashes, that have a live prediction and may be in it. */
+  decided: string;
+}
+
+/** The list in a query's one value. As one text, since DuckDB's binding makes a call for each. */
+async function textsOf(session: Session, list: string): Promise<string[]> {
+  const { texts } = await session.row<{ texts: string | null }>(
+    `select to_json((${list}))::varchar as texts`,
+  );
+  return JSON.parse(texts ?? '[]') as string[];
+}
+
 async function judgeSlice(
   session: Session,
   scoring: StreamScoring,
   model: LiveModel,
-  { created, history, decided }: { created: string; history: FeatureRequest['history']; decided: string },
+  { rows, stored, decided }: Slice,
+  history: FeatureRequest['history'],
 ): Promise<Decided> {
   const { detector, intake } = scoring;
   const [key, time] = [identifier(intake.key), identifier(detector.time)];
+  // A row is known by `rowid` and not by position: a topic that was made anew uses those again.
   const unscored = await session.store(
     'unscored',
-    `select _row, row_number() over (order by ${time}, position) - 1 as row_index from (
-       select _row, position, ${time} from (${detector.fromInput(created)})
-       anti join (${among(decided, { relation: created, column: KEY_HASH })}) using (${key})
-       where ${isInShare(scoring)}
+    `select _row, ${key} as _key, row_number() over (order by ${time}, position) - 1 as row_index from (
+       select _row, ${key}, position, ${time} from (select rowid as _row, * from ${stored})
+       anti join (${among(decided, { relation: stored, column: KEY_HASH })}) using (${key})
        qualify row_number() over (partition by ${key} order by position) = 1)`,
   );
-  const targets = `(from (${detector.fromInput(created)}) join ${unscored} using (_row))`;
-  // As one text, since DuckDB's binding makes a call for each.
-  const textsOf = async (text: string, where = 'true'): Promise<string[]> => {
-    const { texts } = await session.row<{ texts: string | null }>(
-      `select to_json(list((${text})::varchar order by row_index))::varchar as texts from ${targets} where ${where}`,
+  const targets = `(from ${stored} join ${unscored} on ${stored}.rowid = _row)`;
+  const detailsOf = (frauds: number[]): Promise<string[]> =>
+    textsOf(
+      session,
+      `select list(details order by row_index) from (
+         select row_index, arg_min((${detector.live.alerts!.details})::varchar, position) as details
+         from (${rows}) join ${unscored} on ${key} = _key
+         where row_index in (select unnest([${frauds.join(', ')}])) group by row_index)`,
     );
-    return JSON.parse(texts ?? '[]') as string[];
-  };
 
   const featuresWith = (categories: Categories): Promise<Matrix> =>
     detector.features(session, { targets, history, categories });
   const matrix = await featuresWith(model.card.categories);
-  const slice = await judge(scoring, model, {
-    ids: await textsOf(key),
-    matrix,
-    detailsOf: (frauds) =>
-      textsOf(detector.live.alerts!.details, `row_index in (select unnest([${frauds.join(', ')}]))`),
-  });
+  const ids = await textsOf(session, `select list(_key order by row_index) from ${unscored}`);
+  const slice = await judge(scoring, model, { ids, matrix, detailsOf });
   const shadow = await scoring.shadow?.score(model, matrix, featuresWith);
   await session.run(`drop table ${unscored}`);
   return { ...slice, shadow };
@@ -112,21 +126,23 @@ export async function scoreBacklog(
   await scoring.inSession(async (session) => {
     const bronze = await lake.read(intake.table);
     const history = await lakeHistory(session, lake, scoring);
-    const backlog = await asSourceRows(session, detector, createdBetween(scoring, bronze, from, end));
+    const rowsUpTo = (to: Offsets): Promise<string> =>
+      asSourceRows(session, detector, createdBetween(scoring, bronze, from, to));
     const key = identifier(intake.key);
+    const kept = [...new Set([intake.key, KEY_HASH, 'position', detector.time, ...detector.featureInputs])];
+    const store = (rows: string): Promise<string> =>
+      session.store('created', `select ${kept.map(identifier).join(', ')} from (${rows})`);
     // A slice is published while the next is scored, so the table does not have the one before yet.
-    let before = await session.store('created', createdBetween(scoring, bronze, from, from));
+    let before = await store(await rowsUpTo(from));
     let publishing = Promise.resolve();
     try {
-      for (const to of await cutsOf(session, scoring, backlog, end, sliceRows)) {
-        const decided = `select ${identifier(detector.predictions.key)} as ${key}, ${KEY_HASH} from (${rowsOf(predictions)})
+      for (const to of await cutsOf(session, scoring, await rowsUpTo(end), end, sliceRows)) {
+        const rows = `from (${await rowsUpTo(to)}) where ${isInShare(scoring)}`;
+        const [stored, recorded] = [await store(rows), predictions];
+        const { files } = await filesHolding(session, recorded, { relation: stored, column: KEY_HASH });
+        const decided = `select ${identifier(detector.predictions.key)} as ${key}, ${KEY_HASH} from (${rowsOf(recorded, files)})
           where scored_by = 'live' union all select ${key}, ${KEY_HASH} from ${before}`;
-        // Not by position: a topic that was made anew uses those again.
-        const created = await session.store(
-          'created',
-          `select *, row_number() over () as _row from (${createdBetween(scoring, bronze, from, to)})`,
-        );
-        const slice = await judgeSlice(session, scoring, model(), { created, history, decided });
+        const slice = await judgeSlice(session, scoring, model(), { rows, stored, decided }, history);
         await session.run(`drop table ${before}`);
         await publishing;
         publishing = announce(scoring, slice).then(async () => {
@@ -134,7 +150,7 @@ export async function scoreBacklog(
         });
         // Its failure is thrown when it is next waited for.
         publishing.catch(() => undefined);
-        [from, before] = [to, created];
+        [from, before] = [to, stored];
       }
     } finally {
       await publishing;

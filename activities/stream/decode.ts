@@ -94,7 +94,7 @@ export function decodeWith(
       encoding.kind === 'plain' ? `nullif(${field}, ${TOAST_PLACEHOLDER})` : plainText(field, encoding);
     const ofDelete =
       name === key && !areEvents ? `coalesce(${text}, ${idInKey(input)})` : ofMessage ? text : 'null';
-    return `if(_operation = 'd', ${ofDelete}, ${text}) as ${identifier(`text_${name}`)}`;
+    return `if(_is_delete, ${ofDelete}, ${text}) as ${identifier(`text_${name}`)}`;
   });
   const unavailable = columns
     .filter(({ type, encoding }) => type === 'string' && encoding.kind === 'plain')
@@ -114,7 +114,7 @@ export function decodeWith(
     ? [`'the message has the unknown field ' || left(json_keys(extra)[1], 50)`]
     : [];
   const plain = `select *, ${texts.join(',\n')} from (
-    select *, json_transform(${row}, ${literal(structure)}) as _fields${own.lookup}
+    select *, json_transform(${row}, ${literal(structure)}) as _fields, _operation = 'd' as _is_delete${own.lookup}
     from ${events} where _schema is not distinct from ${schema === null ? 'null' : literal(schema)})`;
   return `select _partition, _offset as position, _operation as operation, _event as source_event,
       ${columns.map(({ name }) => (name === format.derivedId?.column ? orPosition(name) : identifier(name))).join(', ')},
@@ -136,13 +136,24 @@ export async function decodeBatch(
   intake: Intake,
   defaults: WireDefaults,
 ): Promise<string> {
-  const events = await session.store('events', eventsOf(await batch.source(session)));
+  const events = eventsOf(await batch.source(session));
+  // Storing the events, to learn their schemas, would add a third to the time of a batch that has none.
+  let decoded = batch.seemsToHaveSchemas()
+    ? undefined
+    : await session.store('decoded', decodeWith(`(${events})`, null, intake, defaults));
+  if (decoded !== undefined && (await session.count(decoded)) === batch.messages) return decoded;
+
+  const rest = await session.store(
+    'events',
+    `from (${events}) where ${decoded ? '_schema is not null' : 'true'}`,
+  );
   // A topic's schema changes only with its table, so a batch has one or two.
-  const [first = null, ...others] = (
-    await session.rows<{ _schema: string | null }>(`select distinct _schema from ${events}`)
-  ).map(({ _schema }) => _schema);
-  const decoded = await session.store('decoded', decodeWith(events, first, intake, defaults));
-  for (const schema of others)
-    await session.run(`insert into ${decoded} ${decodeWith(events, schema, intake, defaults)}`);
-  return decoded;
+  for (const { _schema } of await session.rows<{ _schema: string | null }>(
+    `select distinct _schema from ${rest}`,
+  )) {
+    const rows = decodeWith(rest, _schema, intake, defaults);
+    if (decoded === undefined) decoded = await session.store('decoded', rows);
+    else await session.run(`insert into ${decoded} ${rows}`);
+  }
+  return decoded!;
 }

@@ -7,6 +7,7 @@ import type { Message } from './read-topic.ts';
 
 /** Of a message that is too long. */
 const KEPT_BYTES = 1024 * 1024;
+const GLANCE_BYTES = 64 * 1024;
 const SEPARATOR = '\x1F';
 export const KEPT_AS_BASE64 = '; it is kept as base64';
 /** Ends the reason of a tombstone, which has no text but its key. */
@@ -111,6 +112,16 @@ export class MessageBatch {
     this.blocks.push(block);
     this.messages += messages.length;
     this.bytes += block.length;
+  }
+
+  /** A guess, from how it begins. */
+  seemsToHaveSchemas(): boolean {
+    return (
+      this.blocks
+        .find(({ length }) => length > 0)
+        ?.subarray(0, GLANCE_BYTES)
+        .includes('"payload"') ?? false
+    );
   }
 
   text(): string {
