@@ -74,7 +74,7 @@ export async function measureUp(folder: string): Promise<UpFigures> {
   let idleStackMegabytes = 0;
   const weigh = async (pid: number): Promise<void> => {
     const running = (await client.status()).services.filter(({ up }) => up).map(({ name }) => name);
-    assert.deepEqual(running, ['temporal', 's3', 'mlflow', 'kafka', 'worker', 'console']);
+    assert.deepEqual(running.sort(), ['console', 'kafka', 'mlflow', 's3', 'temporal', 'worker']);
     await client.close();
     await sleep(IDLE_MS);
     for (const member of await familyOf(String(pid))) idleStackMegabytes += await residentMegabytes(member);
