@@ -1,10 +1,6 @@
 // Brings a checkout to the point where it runs. Plain JavaScript, because no compiler is installed yet.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, statSync } from 'node:fs';
-import { BUNDLE, SOURCE_FOLDERS } from './layout.js';
-
-/** @type {(path: string) => number} */
-const modified = (path) => (existsSync(path) ? statSync(path).mtimeMs : 0);
+import { isBuildStale, modified } from './ages.js';
 
 /** @type {(step: string, command: string, args: string[]) => void} */
 function run(step, command, args) {
@@ -30,9 +26,4 @@ if (modified('node_modules/.package-lock.json') < modified('package-lock.json'))
   ]);
 }
 
-const sources = SOURCE_FOLDERS.flatMap((folder) =>
-  readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => `${folder}/${name}`),
-);
-if ([...sources, 'package-lock.json'].some((path) => modified(path) > modified(BUNDLE))) {
-  run('Building', process.execPath, ['scripts/build.js']);
-}
+if (isBuildStale()) run('Building', process.execPath, ['scripts/build.js']);
