@@ -16,7 +16,7 @@ const IDLE_MS = 30_000;
 interface UpFigures {
   /** Seconds from `up FILE` in an empty home until Temporal has accepted the load of that file. */
   up: number;
-  /** Seconds until every service and stream runs, with that load and its refresh done meanwhile. */
+  /** Seconds until every service and stream runs, and that file is in gold. */
   upWhole: number;
   /** Resident memory, summed over every process. Pages that processes share count for each. */
   idleStackMegabytes: number;
