@@ -77,8 +77,10 @@ export class Recollection {
     if (!heard || [...bronze.snapshot.txns].some(isNews)) {
       const added = await this.filesBetween(before, bronze.snapshot);
       if (!added || (rowCount(added) ?? Infinity) > MOST_CHANGES) return false;
+      // A row from before these was unreadable when it arrived, and has come back from quarantine.
       const unheard = Object.entries(heardUpTo).map(
-        ([source, next]) => `not (source = ${literal(source)} and position < ${next})`,
+        ([source, next]) =>
+          `not (source = ${literal(source)} and position between ${before.txns.get(source) ?? 0} and ${next - 1})`,
       );
       await inSession(async (session) => {
         const changes = await asSourceRows(

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import kafkajs from 'kafkajs';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
+import { appendOnce, stageRows } from '../../activities/lake/append.ts';
+import { rowsOf } from '../../activities/lake/lake.ts';
 import { scoreBacklog } from '../../activities/live/backlog.ts';
 import { Champion } from '../../activities/live/champion.ts';
 import { Recollection } from '../../activities/live/recollection.ts';
@@ -251,8 +253,8 @@ test('a scorer that restarts ahead of bronze waits for the history that it had h
   expect(await predictionOf(second)).toEqual(nearly((await batchScores([first, second])).p11));
 });
 
-test('messages that reached bronze first are history, though the scorer never hears them', async () => {
-  const { scoring, lake, send, startReader, until } = await openScoring();
+test('what the scorer never heard is history: messages that reached bronze first, and retried ones', async () => {
+  const { scoring, lake, inSession, send, startReader, until } = await openScoring();
   const recollection = new Recollection(scoring, scoring.detector.live.recall);
   await recollection.follow(await lake.read(scoring.intake.table));
   const known = recollection.memory.size;
@@ -265,6 +267,14 @@ test('messages that reached bronze first are history, though the scorer never he
   // As on the way back from a backlog.
   await recollection.follow(bronze);
   expect(recollection.memory.size).toBe(known + 7);
+
+  const retried = `select * replace ('retried' as trans_num, 1 as key_hash) from (${rowsOf(bronze)})
+    where starts_with(source, 'kafka:') and position = 1`;
+  const files = await inSession((session) => stageRows(session, lake, bronze.table, retried));
+  await appendOnce(lake, bronze.table, [{ marker: 'retry', version: 1, files }]);
+  const heard = { topic: scoring.topic.name, offsets: new Map([[0, 10]]) };
+  await recollection.applyChanges(await lake.read(bronze.table), heard);
+  expect(recollection.memory.size).toBe(known + 8);
 });
 
 test('a backlog in a topic that was made anew is scored once, though its positions were used before', async () => {
