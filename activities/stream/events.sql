@@ -1,7 +1,8 @@
 -- Takes each of `messages` out of whichever shape it has: Debezium's envelope, the same beside its schema, a row
 -- that Debezium flattened, or a plain JSON row. Gives its operation, and its row as JSON text.
 with wrapped as (
-  select *, if(_fault is null and contains(_value, '"payload"'), try(json_extract(_value, ['$.schema', '$.payload'])), null) as wrapper
+  -- The end of "payload": a search stops at each byte like its first, and JSON is full of quotes.
+  select *, if(_fault is null and contains(_value, 'yload"'), try(json_extract(_value, ['$.schema', '$.payload'])), null) as wrapper
   from messages
 ),
 
