@@ -106,7 +106,7 @@ export function decodeWith(
     .filter(({ ofMessage }) => !ofMessage)
     .map(({ field }) => `(${field} is not null)::int`)
     .join(' + ');
-  const mayHaveExtra = `strlen(_row) - strlen(replace(_row, ':', '')) > ${knownValues}`;
+  const mayHaveExtra = `len(string_split(_row, ':')) - 1 > ${knownValues}`;
   const ofDelete = areEvents
     ? 'null'
     : `if(${identifier(key)} is null, ${literal(`${NAMELESS_DELETE} ${key}`)} || if(_value is null, ${literal(KEY_IS_KEPT)}, ''), null)`;
