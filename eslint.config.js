@@ -4,7 +4,7 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 const source = ['{activities,bench,client,infra,schedules,workers,workflows}/**/*.{ts,tsx,cts}'];
-const entryPoints = ['client/cli/{bin.cts,main.ts}', 'client/index.ts', 'workers/*-main.ts', 'bench/**'];
+const entryPoints = ['client/cli/{bin.cts,main.ts}', 'client/index.ts', 'bench/**'];
 
 const restrict = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] });
 const noTemporal = { group: ['@temporalio/*'], message: 'Libraries know nothing of Temporal.' };
@@ -12,7 +12,35 @@ const noUpperLayer = {
   regex: '/(adapters|workflows|workers|client|schedules|infra)/',
   message: 'Libraries import no adapter and nothing above one.',
 };
-const noDomain = { regex: '/pipelines/', message: 'Only pipelines/ knows the domain.' };
+const noFolders = (folders, message) => ({ regex: `^(\\.\\./)+(${folders.join('|')})/`, message });
+
+/** The folders of activities/, lowest first. docs/architecture.md says what each does. */
+const LIBRARIES = [
+  ['storage', 'hosts', 'ml'],
+  ['engine'],
+  ['delta', 'files'],
+  ['lake', 'mlflow'],
+  ['loading', 'models', 'own-tables', 'history', 'backup'],
+  ['stream', 'jobs', 'reports'],
+  ['live', 'sinks', 'quarantine', 'replay'],
+  ['pipelines'],
+];
+const ABOVE_LIBRARIES = ['activities/adapters', 'infra', 'schedules', 'workers', 'client'];
+const DOWNWARDS = 'A folder imports only from the layers below its own.';
+
+const libraryLayers = LIBRARIES.flatMap((layer, index) =>
+  layer.map((folder) => {
+    const others = LIBRARIES.slice(index)
+      .flat()
+      .filter((other) => other !== folder);
+    const upwards = others.length > 0 ? [noFolders(others, DOWNWARDS)] : [];
+    return { files: [`activities/${folder}/**`], rules: restrict(noTemporal, noUpperLayer, ...upwards) };
+  }),
+);
+const upperLayers = ABOVE_LIBRARIES.slice(0, -1).map((folder, index) => ({
+  files: [`${folder}/**`],
+  rules: restrict(noFolders(ABOVE_LIBRARIES.slice(index + 1), DOWNWARDS)),
+}));
 
 export default defineConfig(
   { ignores: ['dist', 'build', '.fraudlake'] },
@@ -63,9 +91,13 @@ export default defineConfig(
   {
     files: ['activities/**'],
     ignores: ['activities/adapters/**'],
-    rules: restrict(noTemporal, noUpperLayer, noDomain),
+    rules: restrict(noTemporal, noUpperLayer, {
+      regex: '/pipelines/',
+      message: 'Only pipelines/ knows the domain.',
+    }),
   },
-  { files: ['activities/pipelines/**'], rules: restrict(noTemporal, noUpperLayer) },
+  libraryLayers,
+  upperLayers,
   {
     files: ['client/**'],
     rules: restrict({
