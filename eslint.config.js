@@ -78,6 +78,20 @@ export default defineConfig(
     },
   },
   {
+    files: source,
+    ignores: ['activities/engine/chunks.ts', 'bench/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector:
+            'CallExpression[callee.property.name=stream]:matches([callee.object.name=connection], [callee.object.property.name=connection])',
+          message: 'Its rows just end when the query fails. Use chunksOf.',
+        },
+      ],
+    },
+  },
+  {
     files: ['workflows/**'],
     rules: restrict(
       { group: ['node:*', ...builtinModules], message: 'Workflows are deterministic: no Node built-ins.' },
