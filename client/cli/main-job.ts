@@ -35,8 +35,9 @@ export async function runMainJob(
   const chosen = { pipeline: await client.pipelineOf(paths, options) };
   await host?.lakeReady;
   const loaded = await follow(display, await startLoad(display, client, paths, { ...options, ...chosen }));
-  await follow(display, await client.startRefresh(chosen));
+  // A refresh scores with the champion, which needs MLflow.
   await host?.ready;
+  await follow(display, await client.startRefresh(chosen));
   const trained = await follow(display, await client.startRetrain(chosen));
   if (trained.outcome === 'champion') await follow(display, await client.startRefresh(chosen));
 
