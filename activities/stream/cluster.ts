@@ -34,7 +34,8 @@ export class Cluster {
 
   constructor(config: KafkaConfig) {
     const socketFactory: ISocketFactory = (address) => {
-      const socket = openSocket(address);
+      // While a broker is down, each of kafkajs's attempts leaves a listener on the socket that was lost.
+      const socket = openSocket(address).setMaxListeners(0);
       this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
       return socket;
     };

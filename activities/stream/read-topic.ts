@@ -67,7 +67,7 @@ class TopicReader {
   async run(): Promise<void> {
     const { signal } = this.reading;
     while (!signal.aborted) {
-      await this.readFromLeaders().catch(async (error: unknown) => {
+      await this.readFromLeaders().catch((error: unknown) => {
         if (signal.aborted) return;
         if (this.hasTakerFailed || !isPassing(error) || ++this.faults > MOST_FAULTS_IN_A_ROW) throw error;
       });
