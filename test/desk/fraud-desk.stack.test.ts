@@ -14,7 +14,7 @@ import { answer } from '../support/fault-proxy.ts';
 import { atEnd, needs, scratchFolder, servers } from '../support/fixtures.ts';
 import { openHome } from '../support/home.ts';
 import { CARD, purchase, saved, scratchPath } from '../support/purchases.ts';
-import { commitTo, hold, openCluster } from '../workflows/cluster.ts';
+import { commitTo, hold, openCluster, renameModels } from '../workflows/cluster.ts';
 import { replayFailures, saveHistory } from '../workflows/histories.ts';
 
 beforeEach((context) => needs(context, servers.kafka, 'Maven and Java 17'));
@@ -25,18 +25,7 @@ const receiver = await startReceiver();
 const broker = new Broker(servers.kafka ?? { brokers: [] });
 atEnd(() => broker.close());
 
-// The champion in the shared registry belongs to another test file, so this one's models go by another name.
-const NAMES = ['fraud_detection', randomUUID().slice(0, 15)];
-const renamed = (bytes, [from, to]) => Buffer.from(bytes.toString('latin1').replaceAll(from, to), 'latin1');
-mlflow.inject(
-  () => true,
-  async (request, forward) => {
-    const url = request.url.replaceAll(...NAMES);
-    const response = await forward({ ...request, url, body: renamed(request.body, NAMES) });
-    return { ...response, body: renamed(response.body, NAMES.toReversed()) };
-  },
-  Infinity,
-);
+renameModels(mlflow);
 
 const [purchases, alerts] = [randomUUID(), randomUUID()];
 const home = openHome({

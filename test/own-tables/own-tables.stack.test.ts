@@ -8,7 +8,7 @@ import { readWithOthers } from '../client/readers.ts';
 import { startReceiver } from '../sinks/receiver.ts';
 import { scratchFolder } from '../support/fixtures.ts';
 import { CARD, purchase, saved } from '../support/purchases.ts';
-import { openCluster } from '../workflows/cluster.ts';
+import { hideRegistry, openCluster } from '../workflows/cluster.ts';
 import { replayFailures, saveHistory } from '../workflows/histories.ts';
 
 const { client, temporal, mlflow, lakeUrl, succeed, startWorker } = await openCluster();
@@ -38,12 +38,7 @@ async function refresh(options) {
 
 let worker;
 beforeAll(async () => {
-  // The champion in the shared registry belongs to another test file.
-  mlflow.inject(
-    () => true,
-    () => undefined,
-    Infinity,
-  );
+  hideRegistry(mlflow);
   cpSync('examples/tables', folder, { recursive: true });
   worker = await startWorker({
     FRAUDLAKE_TABLES: folder,

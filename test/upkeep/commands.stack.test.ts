@@ -10,16 +10,11 @@ import { engine, range, store } from '../delta/tables.ts';
 import { loseResponse } from '../support/fault-proxy.ts';
 import { scratchFolder } from '../support/fixtures.ts';
 import { purchase, saved } from '../support/purchases.ts';
-import { commitTo, openCluster } from '../workflows/cluster.ts';
+import { commitTo, hideRegistry, openCluster } from '../workflows/cluster.ts';
 import { replayFailures, saveHistory } from '../workflows/histories.ts';
 
 const { client, temporal, mlflow, s3, lakeUrl, run, succeed, json, startWorker } = await openCluster();
-// The champion in the shared registry belongs to another test file.
-mlflow.inject(
-  () => true,
-  () => undefined,
-  Infinity,
-);
+hideRegistry(mlflow);
 const tables = scratchFolder();
 writeFileSync(join(tables, 'spent.sql'), 'select count(*) as purchases from gold.fact_transactions');
 await startWorker({ FRAUDLAKE_TABLES: tables });

@@ -11,7 +11,7 @@ import { json, onWire } from '../stream/messages.ts';
 import { answer } from '../support/fault-proxy.ts';
 import { atEnd, needs, openStore, servers } from '../support/fixtures.ts';
 import { CARD, purchase, saved, scratchPath } from '../support/purchases.ts';
-import { commitTo, hold, openCluster } from './cluster.ts';
+import { commitTo, hold, openCluster, renameModels } from './cluster.ts';
 import { replayFailures, saveHistory } from './histories.ts';
 
 beforeEach((context) => needs(context, servers.kafka, 'Maven and Java 17'));
@@ -36,18 +36,7 @@ async function nextLook() {
   await expect.poll(looks, patiently).toBeGreaterThan((await looks()) + 1);
 }
 
-// The champion in the shared registry belongs to another test file, so this one's models go by another name.
-const NAMES = ['fraud_detection', randomUUID().slice(0, 15)];
-const renamed = (bytes, [from, to]) => Buffer.from(bytes.toString('latin1').replaceAll(from, to), 'latin1');
-mlflow.inject(
-  () => true,
-  async (request, forward) => {
-    const url = request.url.replaceAll(...NAMES);
-    const response = await forward({ ...request, url, body: renamed(request.body, NAMES) });
-    return { ...response, body: renamed(response.body, NAMES.toReversed()) };
-  },
-  Infinity,
-);
+renameModels(mlflow);
 
 async function up(variables) {
   const { code, stderr } = await run(['up', '--detach'], {

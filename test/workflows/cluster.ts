@@ -46,6 +46,29 @@ export async function openCluster() {
   return { ...home, temporal, s3, mlflow, lakeUrl, startWorker };
 }
 
+/** The champion in the shared registry belongs to another test file, so this one's workers find no MLflow. */
+export const hideRegistry = (mlflow) =>
+  mlflow.inject(
+    () => true,
+    () => undefined,
+    Infinity,
+  );
+
+/** The same for a file that trains: its models go by another name. */
+export function renameModels(mlflow) {
+  const names = ['fraud_detection', randomUUID().slice(0, 15)];
+  const renamed = (bytes, [from, to]) => Buffer.from(bytes.toString('latin1').replaceAll(from, to), 'latin1');
+  mlflow.inject(
+    () => true,
+    async (request, forward) => {
+      const url = request.url.replaceAll(...names);
+      const response = await forward({ ...request, url, body: renamed(request.body, names) });
+      return { ...response, body: renamed(response.body, names.toReversed()) };
+    },
+    Infinity,
+  );
+}
+
 export const commitTo =
   (table) =>
   ({ method, url }) =>

@@ -2,7 +2,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { reconcileSchedules } from '../../schedules/reconcile.ts';
 import { scheduleDefinitions } from '../../schedules/definitions.ts';
 import { purchase, saved } from '../support/purchases.ts';
-import { commitTo, hold, openCluster } from './cluster.ts';
+import { commitTo, hideRegistry, hold, openCluster } from './cluster.ts';
 
 const { client, temporal, s3, mlflow, startWorker } = await openCluster();
 const patiently = { timeout: 60_000 };
@@ -13,12 +13,7 @@ const WAITING = [{ name: 'wait for the run before', state: 'running' }];
 
 let worker;
 beforeAll(async () => {
-  // The champion in the shared registry belongs to another test file.
-  mlflow.inject(
-    () => true,
-    () => undefined,
-    Infinity,
-  );
+  hideRegistry(mlflow);
   worker = await startWorker();
 });
 
