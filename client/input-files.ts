@@ -16,7 +16,7 @@ export interface InputFile {
   loadedLines?: number;
 }
 
-export interface Listing {
+interface Listing {
   files: InputFile[];
   /** Files in folders that were passed over for their extension. */
   ignored: string[];

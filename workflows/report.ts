@@ -6,7 +6,7 @@ import { brief } from './policies.ts';
 import { describeDay } from './report-text.ts';
 import { trackSteps } from './steps.ts';
 
-export interface ReportResult extends Summarised {
+interface ReportResult extends Summarised {
   figures: Record<string, DayFigures>;
 }
 

@@ -16,7 +16,7 @@ import { ensureTablesAreWatched } from './watch-tables.ts';
 /** Time for a cable to be plugged in again, or for an agent to be restarted. */
 const AWAY_SECONDS = 120;
 
-export interface Outcome {
+interface Outcome {
   changed: boolean;
   summary?: string;
 }

@@ -6,7 +6,7 @@ import type { Step } from './steps.ts';
 
 const AWAY_SECONDS = 30;
 
-export interface Stopping {
+interface Stopping {
   /** In the order in which they ended. */
   stopped: string[];
   problems: string[];

@@ -23,7 +23,7 @@ const MODELS = 'models/';
 
 type Listed = StoredObject & { name: string };
 
-export interface LakeCopy {
+interface LakeCopy {
   lake: LakePlace;
   draft: Draft;
   onProgress?: (text: string) => void;

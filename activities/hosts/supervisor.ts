@@ -33,7 +33,7 @@ export interface ServiceStatus {
   process?: ProcessIdentity;
 }
 
-export interface SupervisorEvents {
+interface SupervisorEvents {
   onChange?: (status: ServiceStatus) => void;
   /** Deaths and recoveries, in words. */
   onReport?: (text: string) => void;

@@ -25,7 +25,7 @@ export interface Verbs {
   undo: (verb: VerbDefinition, receipt: string) => Promise<void>;
 }
 
-export interface TaskContext {
+interface TaskContext {
   /** For messages: "kafka on broker". */
   title: string;
   place: Place;

@@ -5,7 +5,7 @@ import { RefusalError, ServerDownError } from '../errors.ts';
 import type { ObjectStore } from '../storage/object-store.ts';
 import { explained, MlflowFault, notMlflow, parseJson } from './errors.ts';
 
-export interface MlflowOptions {
+interface MlflowOptions {
   uri: string;
   token?: string;
   /** For a server whose artifact root is an `s3://` address, which its clients write to themselves. */

@@ -15,7 +15,7 @@ export interface LoggedRun {
   modelUri?: string;
 }
 
-export interface TrainingRun extends RunIdentity {
+interface TrainingRun extends RunIdentity {
   model: TrainedModel;
   card: ModelCard;
   /** Besides the model's own. MLflow lets none change, so every attempt must give the same. */

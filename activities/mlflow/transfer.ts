@@ -19,7 +19,7 @@ import {
 import { type ModelVersion, Registry } from './registry.ts';
 import { loggedRun, modelUriOf } from './runs.ts';
 
-export interface ImportOptions {
+interface ImportOptions {
   experiment: string;
   name: string;
   folder: string;

@@ -8,7 +8,7 @@ export interface OwnCheck {
   sql: string;
 }
 
-export interface Declaration {
+interface Declaration {
   /** The file's first line, if that is a plain comment. */
   grain?: string;
   /** Empty if it declares none. */

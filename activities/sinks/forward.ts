@@ -17,7 +17,7 @@ export interface AlertFeed {
   describe: (message: unknown) => Notification | undefined;
 }
 
-export interface Forwarding extends Delivery {
+interface Forwarding extends Delivery {
   broker: Broker;
   lake: Pick<Lake, 'url' | 'store'>;
   webhook: Webhook;

@@ -5,7 +5,7 @@ import { FraudlakeError, RefusalError } from '../errors.ts';
 import { digestOf, type Format, FORMATS } from './formats.ts';
 import type { Notification } from './notification.ts';
 
-export interface WebhookSettings {
+interface WebhookSettings {
   url: string;
   /** By default Slack's for Slack's hosts, and JSON for any other. */
   format?: keyof typeof FORMATS;

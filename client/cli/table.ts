@@ -1,4 +1,4 @@
-export type Cell = string | number | null | undefined;
+type Cell = string | number | null | undefined;
 
 const isNumeric = (cell: string): boolean => /^(-?[\d,.]+(e[-+]?\d+)?|NULL|)$/.test(cell);
 

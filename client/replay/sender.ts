@@ -9,7 +9,7 @@ const BYTES_AROUND_A_ROW = 32;
 /** After a kill, this much is played again. */
 const SAVE_EVERY_MS = 1_000;
 
-export interface Playlist {
+interface Playlist {
   chunks: AsyncIterable<Played[]>;
   /** Takes note of rows that have arrived. */
   onSent: (rows: Played[]) => void;

@@ -7,7 +7,7 @@ import { WORKER_READY } from '../local/services/worker.ts';
 import { type Fault, readDocument } from './document.ts';
 import type { StackContent } from './schema.ts';
 
-export interface StackFile {
+interface StackFile {
   /** For Temporal. */
   graph: StackGraph;
   /** For agents, by name. */
