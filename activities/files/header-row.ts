@@ -13,8 +13,8 @@ export interface Candidate {
 export function likeliest<Row extends Candidate>(rows: Iterable<Row>, format: FileFormat): Row | undefined {
   let best: { row: Row; known: number } | undefined;
   for (const row of rows) {
-    if (likeness(row.names, format) === 1) return row;
     const known = knownColumns(row.names, format);
+    if (known > 0 && likeness(row.names, format) === 1) return row;
     if (!best || known > best.known) best = { row, known };
   }
   return best?.row;

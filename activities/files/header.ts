@@ -22,6 +22,14 @@ export const normalised = (name: string): string =>
 /** TransNum, trans.num and Trans Num are one name. V1.1, which pandas makes of a second V1, is not V11. */
 const keyOf = (name: string): string => normalised(name.normalize('NFKC')).replace(/[_\p{C}]|\.(?!\d)/gu, '');
 
+/** The keys of names that formats declare. Hundreds of lines may be held against them in search of a header. */
+const declaredKeys = new Map<string, string>();
+
+function declaredKeyOf(name: string): string {
+  if (!declaredKeys.has(name)) declaredKeys.set(name, keyOf(name));
+  return declaredKeys.get(name)!;
+}
+
 /** What pandas and its relatives call the row index that they save. */
 const isIndex = (key: string): boolean => /^(|unnamed:\d+|indexlevel\d+)$/.test(key);
 
@@ -34,10 +42,10 @@ export function knownColumns(header: readonly string[], format: FileFormat): num
 function namesIn(names: readonly string[], { columns }: FileFormat): Map<string, readonly string[]> {
   const first = (choices: (readonly string[] | undefined)[], barred: string[] = []): string[] | undefined =>
     choices
-      .map((choice) => choice?.map(keyOf))
+      .map((choice) => choice?.map(declaredKeyOf))
       .find((choice) => choice?.every((each) => names.includes(each) && !barred.includes(each)));
   const mapped = columns.filter(({ theirs }) => theirs !== undefined);
-  const theirNames = mapped.map(({ theirs }) => keyOf(theirs!));
+  const theirNames = mapped.map(({ theirs }) => declaredKeyOf(theirs!));
   // A file in our layout may share a name with theirs, such as `lat`, and mean something else by it.
   const isInOurLayout =
     !first([theirNames]) && mapped.every(({ name, parts }) => first([[name], parts]) !== undefined);
