@@ -1,4 +1,4 @@
-import { ApplicationFailure, upsertMemo, workflowInfo } from '@temporalio/workflow';
+import { ApplicationFailure, patched, upsertMemo, workflowInfo } from '@temporalio/workflow';
 import type { PlannedJob, PlannedStep } from '../activities/adapters/jobs.ts';
 import { announcingFailure } from './announce.ts';
 import type { JobInput, RunMemo, Summarised } from './contracts.ts';
@@ -68,7 +68,7 @@ function runInOrder(
 }
 
 async function jobSteps({ job, date, lane = 0, earlier }: JobInput): Promise<Summarised> {
-  const step = trackSteps();
+  const step = trackSteps({ endWithActivity: patched('steps-end-with-activity') });
   const plan = await brief('read the job').planJob({ job, given: date ?? dueAt() });
   const { logicalDate } = plan.moment;
   upsertMemo({ logicalDate } satisfies RunMemo);

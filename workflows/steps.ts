@@ -35,8 +35,11 @@ function note(step: RunMemo['step']): void {
   if (isRunKind(workflowType) && workflowType !== 'backfill') upsertMemo({ step } satisfies RunMemo);
 }
 
-/** Publishes a run's steps through the status query, as its details in the Temporal UI, and for its record. */
-export function trackSteps(): Steps {
+/**
+ * Publishes a run's steps through the status query, as its details in the Temporal UI, and for its record.
+ * With `endWithActivity`, a step's activity shows that it is done, which saves Temporal a write.
+ */
+export function trackSteps({ endWithActivity = false } = {}): Steps {
   const steps: StepStatus[] = [];
   setHandler(defineQuery<RunStatus>(STATUS_QUERY), () => ({ steps }));
   const publish = (): void =>
@@ -57,7 +60,7 @@ export function trackSteps(): Steps {
       const result = await working;
       step.state = 'done';
       step.summary = describe?.(result);
-      note({ name, state: 'done', summary: step.summary });
+      if (!endWithActivity || !scope.hasActivity) note({ name, state: 'done', summary: step.summary });
       return result;
     } catch (error) {
       step.state = 'failed';

@@ -30,6 +30,9 @@ const valueOf = (payload: Payload | null | undefined): unknown =>
 const timeOf = ({ eventTime }: Event): number =>
   Number(eventTime?.seconds) * 1000 + Math.floor((eventTime?.nanos ?? 0) / 1e6);
 
+const secondsUntil = (event: Event, { startedAt }: StepRecord): number =>
+  (timeOf(event) - Date.parse(startedAt!)) / 1000;
+
 const causeOf = (failure: Failure | null | undefined): string | undefined =>
   failure?.cause ? causeOf(failure.cause) : (failure?.message ?? undefined);
 
@@ -52,7 +55,7 @@ function endOf(last: Event): Pick<RunRecord, 'state' | 'summary' | 'error'> {
 }
 
 /** The steps in the order in which they began, and what the activity of each last returned. */
-function stepsOf(events: readonly Event[]): {
+function stepsOf(kind: string, events: readonly Event[]): {
   steps: Map<string, StepRecord>;
   returned: Map<string, unknown>;
 } {
@@ -84,6 +87,11 @@ function stepsOf(events: readonly Event[]): {
       const payloads = completed?.result ?? failed?.failure?.applicationFailureInfo?.details;
       returned.set(step.name, valueOf(payloads?.payloads?.[0]));
       addFigures(step, returned.get(step.name));
+      // A job's step is one activity.
+      if (completed && kind === 'job') {
+        const { summary } = returned.get(step.name) as StepOutcome;
+        Object.assign(step, { state: 'done', seconds: secondsUntil(event, step) }, summary && { summary });
+      }
     }
 
     const news = valueOf(
@@ -92,8 +100,7 @@ function stepsOf(events: readonly Event[]): {
     if (news) {
       const noted = Object.assign(named(news.name), news);
       if (news.state === 'reused' || news.state === 'skipped') noted.attempts = 0;
-      else if (news.state !== 'running')
-        noted.seconds = (timeOf(event) - Date.parse(noted.startedAt!)) / 1000;
+      else if (news.state !== 'running') noted.seconds = secondsUntil(event, noted);
     }
   }
   return { steps, returned };
@@ -133,7 +140,7 @@ export function recordOf(description: WorkflowExecutionDescription, events: read
   const end = endOf(last);
   const endedAt = end.state === 'running' ? undefined : timeOf(last);
 
-  const { steps, returned } = stepsOf(events);
+  const { steps, returned } = stepsOf(kind, events);
   // Until an activity has ended, its attempts are not in the history.
   for (const { activityId, attempt, lastFailure } of raw.pendingActivities ?? []) {
     const step = steps.get(stepOfActivity(activityId ?? '') ?? '');
@@ -144,7 +151,7 @@ export function recordOf(description: WorkflowExecutionDescription, events: read
   for (const step of steps.values()) {
     if (step.state !== 'running' || endedAt === undefined) continue;
     step.state = end.state;
-    step.seconds = (endedAt - Date.parse(step.startedAt!)) / 1000;
+    step.seconds = secondsUntil(last, step);
     step.error ??= end.error;
   }
 
