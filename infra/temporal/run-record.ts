@@ -55,7 +55,10 @@ function endOf(last: Event): Pick<RunRecord, 'state' | 'summary' | 'error'> {
 }
 
 /** The steps in the order in which they began, and what the activity of each last returned. */
-function stepsOf(kind: string, events: readonly Event[]): {
+function stepsOf(
+  kind: string,
+  events: readonly Event[],
+): {
   steps: Map<string, StepRecord>;
   returned: Map<string, unknown>;
 } {
