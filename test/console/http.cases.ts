@@ -1,0 +1,41 @@
+import { describe, expect, test } from 'vitest';
+import { OPERATIONS } from '../../client/console/operations.ts';
+import { ROUTES } from '../../client/console/routes.ts';
+import { ask, client } from './rig.ts';
+
+describe('over HTTP', () => {
+  test('every route is in the OpenAPI document, and answers as that says', async () => {
+    const { paths } = (await ask('/api/openapi.json')).body;
+    const [{ id }] = await client.runs.list({ name: 'refresh-cards' });
+    const values = { id: encodeURIComponent(id), chart: 'trend', version: 1 };
+    for (const [name, [method, path]] of Object.entries(ROUTES)) {
+      expect(paths[path][method.toLowerCase()].operationId).toBe(name);
+      if (method !== 'GET') continue;
+      const { status, body } = await ask(path.replace(/\{(\w+)\}/, (_, field) => values[field]));
+      expect([name, status, OPERATIONS[name].answer.safeParse(body).error]).toEqual([name, 200, undefined]);
+    }
+  });
+
+  test('/metrics is for Prometheus', async () => {
+    expect(await ask('/metrics')).toMatchObject({
+      status: 200,
+      headers: { 'content-type': expect.stringContaining('version=0.0.4') },
+      body: expect.stringMatching(/^# TYPE fraudlake_/m),
+    });
+  });
+
+  test.for([
+    ['/api/sql', '{"query":', 400, 'not JSON'],
+    ['/api/sql', '[]', 400, 'JSON object'],
+    ['/api/sql', { sql: 'select 1' }, 400, 'query'],
+    ['/api/sql', { query: ' '.repeat(300_000) }, 413, 'at most'],
+    ['/api/charts/trend?from=2025-02-30', undefined, 400, 'from'],
+    ['/api/runs/none', undefined, 400, 'none'],
+    ['/api/schedules/none/pause', {}, 400, 'no schedule'],
+    ['/api/models/9/promote', {}, 400, 'no version 9'],
+    ['/api/labels', { transaction_id: 'none', label: 'fraud' }, 400, 'no card purchase'],
+    ['/assets/..%2Fsite.js', undefined, 404, 'no such route'],
+  ])('%s refuses what is wrong, and names it (%#)', async ([path, body, status, cause]) => {
+    expect(await ask(path, body)).toMatchObject({ status, body: { error: expect.stringContaining(cause) } });
+  });
+});
