@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { readRunningStack } from '../../infra/local/home.ts';
 import { scratchOf } from '../../infra/resources.ts';
@@ -116,7 +117,16 @@ test('a backup that finds no room leaves nothing behind, and succeeds once there
   });
 });
 
-test('after `kill -9` of `up` amid a load, the next `up` leaves no orphan, and the load ends', async () => {
+/** As a busy machine does, for longer than a client waits for its first answer. */
+async function stallTemporalOnceReady() {
+  const temporal = () => readRunningStack(seen(home))?.services.find(({ name }) => name === 'temporal');
+  await expect.poll(() => temporal()?.state, { timeout: 120_000, interval: 10 }).toBe('running');
+  process.kill(temporal().pid, 'SIGSTOP');
+  await sleep(7_000);
+  process.kill(temporal().pid, 'SIGCONT');
+}
+
+test('after `kill -9` of `up` amid a load, the next `up` leaves no orphan and waits for a slow Temporal, and the load ends', async () => {
   const { pid } = readRunningStack(seen(home));
   const loading = await start(['load', purchases('killed', 10_000)], 'Started');
   process.kill(pid, 'SIGKILL');
@@ -124,7 +134,9 @@ test('after `kill -9` of `up` amid a load, the next `up` leaves no orphan, and t
   const orphans = marked();
   expect(orphans).toHaveLength(4);
 
-  await succeed('up', '--detach');
+  const starting = succeed('up', '--detach');
+  await stallTemporalOnceReady();
+  await starting;
 
   expect(marked()).toEqual(listed());
   expect(marked().filter((each) => orphans.includes(each))).toEqual([]);
