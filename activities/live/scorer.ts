@@ -137,7 +137,10 @@ export class Scorer {
 
   private async standing(predictions?: Snapshot): Promise<{ watermarks: Watermarks[]; offsets: Offsets }> {
     const { broker, lake, detector, topic } = this.scoring;
-    const known = scoredOffsets(this.scoring, predictions ?? (await lake.read(detector.predictions)).snapshot);
+    const known = scoredOffsets(
+      this.scoring,
+      predictions ?? (await lake.read(detector.predictions)).snapshot,
+    );
     const watermarks = await broker.watermarks(topic.name);
     return {
       watermarks,
