@@ -194,10 +194,12 @@ test('a shadow is taken up without a restart, and compared with the champion', a
   await expect.poll(scorer, patiently).toMatchObject({ mode: 'live', modelVersion: 1, shadowVersion: 2 });
 
   const path = scratchPath('live.parquet');
+  const before = await count('bronze.transactions');
   await client.generate(path, { rows: 1_500, seed: 2 });
   const { sent } = await client.replay({ paths: [path], rate: 5_000 });
   await expect.poll(() => client.insights.shadow(), patiently).toMatchObject({ purchases: sent });
-  await expect.poll(() => client.streams.list(), patiently).toMatchObject([{ lag: 0 }, {}, {}, {}]);
+  // The scorer does not wait for the reader's commit, and a reported lag of 0 may be from before the replay.
+  await expect.poll(() => count('bronze.transactions'), patiently).toBe(before + sent);
   await client.refresh();
 
   const rows =
