@@ -72,7 +72,8 @@ async function addToBronze(
     on known.${KEY_HASH} is not distinct from ours.${KEY_HASH} and known.source = ours.source and known.position = ours.position
       and known.bronze_version >= ours.bronze_version`;
   const add = await stageRows(session, lake, table, missing);
-  if (add.length === 0) return;
+  // Rows that bronze has already leave quarantine too, and a restore finds them again only by these markers.
+  if (add.length === 0 && (base.txns.get(RETRY_MARKERS.quarantine) ?? -1) >= held.snapshot.version) return;
   // The markers fail the commit if a rival retry has added rows since `base`, and let streams and loads pass.
   const txns = { [RETRY_MARKERS.bronze]: base.version, [RETRY_MARKERS.quarantine]: held.snapshot.version };
   await lake.delta(table).commit({

@@ -22,7 +22,7 @@ const change = (trans_num, amt, more) => json(envelope('u', onWire({ trans_num, 
 
 async function openLake({ intake } = cards, shared = undefined) {
   const cardsLake = shared ?? (await openCardsLake());
-  const { lake, inSession, sql } = cardsLake;
+  const { lake, inSession, sql, versions } = cardsLake;
 
   /** Commits one batch of a partition, as the stream does. Dead letters are the runner's tests' concern. */
   async function stream(values, { topic = 't', defaults = UNSETTLED } = {}) {
@@ -58,12 +58,19 @@ async function openLake({ intake } = cards, shared = undefined) {
     });
   }
   const column = async (query) => (await sql(query)).map((row) => Object.values(row)[0]);
+  const versionOf = async ({ name }) => (await versions())[name];
   return {
     ...cardsLake,
     stream,
     begin,
     retry,
     beforeCommit,
+    versionOf,
+    putBack: (version) => inSession((session) => putBackRetried(session, lake, intake.table, version)),
+    async restore(table, version) {
+      const request = { table: table.name, version, begunAt: await versionOf(table) };
+      await inSession((session) => restoreTable(session, lake, ALL_TABLES, request));
+    },
     ids: () => column('select trans_num from bronze.transactions order by 1'),
     reasons: () => column('select reason from bronze.quarantine order by source, position'),
     async silver(value) {
@@ -221,15 +228,9 @@ test("a pipeline retries only its own rows, and an id that comes from a message'
 });
 
 test('a restore of bronze returns to quarantine the rows of just those retries that it undoes', async () => {
-  const { lake, inSession, stream, retry, ids, sql, versions } = await openLake();
-  const versionOf = async ({ name }) => (await versions())[name];
+  const { stream, retry, ids, sql, versionOf, putBack, restore } = await openLake();
   const held = async () =>
     (await sql('select position from bronze.quarantine order by 1')).map(({ position }) => position);
-  const putBack = (version) => inSession((session) => putBackRetried(session, lake, intake.table, version));
-  async function restore(table, version) {
-    const request = { table: table.name, version, begunAt: await versionOf(table) };
-    await inSession((session) => restoreTable(session, lake, ALL_TABLES, request));
-  }
   await stream([change('kept', '1234'), 'junk']);
   await retry();
   await stream([change('held then', '1234')]);
@@ -255,4 +256,21 @@ test('a restore of bronze returns to quarantine the rows of just those retries t
   await restore(quarantine, before);
   await putBack(target);
   expect(await held()).toEqual([1, 2, 3, 6]);
+});
+
+test('a row is in bronze or in quarantine after a restore that was undone, a second retry and another restore', async () => {
+  const { stream, retry, ids, reasons, versionOf, putBack, restore } = await openLake();
+  const goBackTo = (version) => putBack(version).then(() => restore(intake.table, version));
+  await stream([change('a', '1234')]);
+  const without = await versionOf(intake.table);
+  await retry();
+  const withRow = await versionOf(intake.table);
+  await goBackTo(without);
+  const restored = await versionOf(intake.table);
+  await goBackTo(withRow);
+  await retry();
+  expect([await ids(), await reasons()]).toEqual([['a'], []]);
+
+  await goBackTo(restored);
+  expect([await ids(), await reasons()]).toEqual([[], [DOUBT]]);
 });
