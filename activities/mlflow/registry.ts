@@ -29,6 +29,9 @@ const MAX_REPLACED = 100;
 const MAX_TAG_LENGTH = 5_000;
 
 export class Registry {
+  /** By model. Every refresh scores with the champion, and a version's files never change. */
+  private readonly lastDownloads = new Map<string, { identity: string; model: StoredModel }>();
+
   constructor(private readonly client: MlflowClient) {}
 
   /** Leaves exactly one version per name and run, however often it is retried or run twice at once. */
@@ -128,7 +131,13 @@ export class Registry {
   }
 
   async download(version: ModelVersion): Promise<StoredModel> {
-    return readModel(await this.folderOf(version));
+    // A registry that was made anew uses the numbers again.
+    const identity = [version.version, version.runId, version.createdAt].join();
+    const last = this.lastDownloads.get(version.name);
+    if (last?.identity === identity) return last.model;
+    const model = await readModel(await this.folderOf(version));
+    this.lastDownloads.set(version.name, { identity, model });
+    return model;
   }
 
   /** What is stored with a version, without its trees. */
