@@ -19,10 +19,12 @@ async function refreshSteps({ pipeline, full = false, date }: RefreshInput): Pro
   const step = trackSteps();
   return exclusively(`tables-${pipeline}`, step, async () => {
     const plan = await step('check bronze', (name) => brief(name).planRefresh({ pipeline, full, date }));
-    const { versions, hasOwnTables, hasNoModel, fragmented = [] } = plan;
+    const { versions, hasOwnTables, hasNoModel, isVerified, fragmented = [] } = plan;
     const tables = await buildStages(step, { pipeline, full, date }, plan);
     // Also when nothing was new, or a disagreement would fail one run and then be forgotten.
-    await step('verify', (name) => bulk(name).verifyTables({ pipeline, versions }));
+    await step('verify', async (name) => {
+      if (!isVerified) await bulk(name).verifyTables({ pipeline, versions });
+    });
     const scoring = hasNoModel
       ? { skipped: 'there is no model' }
       : await step('predictions', (name) => bulk(name).scoreLake({ pipeline, versions }), describeScoring);

@@ -14,7 +14,7 @@ import {
   stageShard,
 } from '../lake/shards.ts';
 import type { DerivedTable, Versions } from '../lake/table.ts';
-import { reconcile } from '../lake/verify.ts';
+import { isReconciled, reconcile } from '../lake/verify.ts';
 import { scoreLake, type ScoringResult } from '../models/score-lake.ts';
 import { buildOwnTable } from '../own-tables/build.ts';
 import { type DueTable, planOwnTables } from '../own-tables/plan.ts';
@@ -35,7 +35,7 @@ export interface BuildRequest {
 export interface RefreshActivities {
   planRefresh: Activity<
     { full: boolean; date?: string },
-    RefreshPlan & { hasOwnTables: boolean; hasNoModel: boolean; fragmented?: string[] }
+    RefreshPlan & { hasOwnTables: boolean; hasNoModel: boolean; fragmented?: string[]; isVerified?: boolean }
   >;
   buildTable: Activity<BuildRequest, BuildResult>;
   /** Cuts a rebuild into shards if other workers can take some, and otherwise does all of it. */
@@ -66,11 +66,15 @@ export function refreshActivities(bench: Workbench): RefreshActivities {
   return {
     planRefresh: bench.activity(async ({ full, date }, { pipeline }) => {
       const plan = await planRefresh(lake, pipeline.stages, full, 2 * capacity.shardRows, date);
+      const isIdle = plan.stages.length === 0;
+      const agree = (): Promise<boolean[]> =>
+        Promise.all(pipeline.reconciliations.map((each) => isReconciled(lake, each, plan.versions)));
       return {
         ...plan,
+        isVerified: isIdle && (await agree()).every(Boolean),
         hasNoModel: !hasModel(pipeline),
         // A refresh with nothing new commits nothing.
-        fragmented: plan.stages.length === 0 ? [] : await fragmentedAmong(lake, tablesOf(pipeline)),
+        fragmented: isIdle ? [] : await fragmentedAmong(lake, tablesOf(pipeline)),
         hasOwnTables: tablesFolder !== undefined || (await hasRegistry(lake)),
       };
     }),

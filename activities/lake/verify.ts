@@ -36,17 +36,38 @@ async function sumsOf(session: Session, state: TableState, terms: string[]): Pro
   return (await session.row<{ totals: string[] }>(`select [${totals.join(', ')}] as totals`)).totals;
 }
 
+const lastAgreed = new WeakMap<Reconciliation, TableState[]>();
+
+const statesOf = (
+  lake: Lake,
+  { tables }: Reconciliation,
+  versions: Versions,
+): Promise<[TableState, TableState]> =>
+  Promise.all([lake.read(tables[0], versions), lake.read(tables[1], versions)]);
+
+/** Whether this process has compared these very versions, and they agreed. It reads no row. */
+export async function isReconciled(
+  lake: Lake,
+  reconciliation: Reconciliation,
+  versions: Versions,
+): Promise<boolean> {
+  const states = await statesOf(lake, reconciliation, versions);
+  return states.every(({ snapshot }, side) => snapshot === lastAgreed.get(reconciliation)?.[side]?.snapshot);
+}
+
 /** Compares committed tables, as their readers see them. */
 export async function reconcile(
   session: Session,
   lake: Lake,
-  { tables, totals }: Reconciliation,
+  reconciliation: Reconciliation,
   versions: Versions,
 ): Promise<void> {
-  const measure = async (side: 0 | 1): Promise<string[]> =>
+  const { tables, totals } = reconciliation;
+  const states = await statesOf(lake, reconciliation, versions);
+  const measure = (side: 0 | 1): Promise<string[]> =>
     sumsOf(
       session,
-      await lake.read(tables[side], versions),
+      states[side],
       Object.values(totals).map((pair) => pair[side]),
     );
   const [left, right] = [await measure(0), await measure(1)];
@@ -58,4 +79,5 @@ export async function reconcile(
       `${tables[0].name} and ${tables[1].name} disagree on ${differences.join(', ')}. Rebuild them with \`fraudlake refresh --full\`.`,
     );
   }
+  lastAgreed.set(reconciliation, states);
 }

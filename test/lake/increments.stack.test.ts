@@ -5,7 +5,7 @@ import { claimLake } from '../../activities/lake/identity.ts';
 import { merge } from '../../activities/lake/merge.ts';
 import { buildTable } from '../../activities/lake/build.ts';
 import { Lake, rowsOf } from '../../activities/lake/lake.ts';
-import { reconcile } from '../../activities/lake/verify.ts';
+import { isReconciled, reconcile } from '../../activities/lake/verify.ts';
 import { bronzeTransactions } from '../../activities/pipelines/cards/bronze.ts';
 import { factTransactions } from '../../activities/pipelines/cards/gold.ts';
 import { cards } from '../../activities/pipelines/cards/index.ts';
@@ -209,13 +209,17 @@ test('a column that a later release adds reads as NULL in older rows', async () 
 test('verification notices gold that differs from silver', async () => {
   const { lake, load, build, refresh, inSession } = await openCardsLake();
   const verify = () => inSession((session) => reconcile(session, lake, cards.reconciliations[0], {}));
+  const isVerified = () => isReconciled(lake, cards.reconciliations[0], {});
   await load([purchase()]);
   await refresh();
+  expect(await isVerified()).toBe(false);
   await verify();
+  expect(await isVerified()).toBe(true);
   await load([purchase({ trans_num: 'later', amt: '90071992547409.93' })]);
   await expect(build(silverTransactions).then(verify)).rejects.toThrow(
     'rows (2 and 1), amount (90071992547422.43 and 12.50)',
   );
+  expect(await isVerified()).toBe(false);
   await refresh();
   await verify();
   const facts = await lake.read(factTransactions);
@@ -225,6 +229,7 @@ test('verification notices gold that differs from silver', async () => {
       replacing: 'all',
     }),
   );
+  expect(await isVerified()).toBe(false);
   await expect(verify()).rejects.toThrow('amount (90071992547422.43 and 2.00)');
 });
 
