@@ -1,9 +1,10 @@
-// Compiles the source into dist/, with the files that it reads at run time, the console's pages and the workflow bundle.
+// Compiles the source into dist/, with the files that it reads at run time, the console's pages and the two bundles.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { bundleWorkflowCode, DefaultLogger } from '@temporalio/worker';
 import { buildPages } from './build-pages.js';
+import { bundleCli } from './bundle-cli.js';
 import { BUNDLE, PAGES, SOURCE_FOLDERS } from './layout.js';
 
 rmSync('dist', { recursive: true, force: true });
@@ -17,7 +18,7 @@ for (const folder of SOURCE_FOLDERS) {
   });
 }
 chmodSync('dist/client/cli/bin.cjs', 0o755);
-await buildPages();
+await Promise.all([bundleCli(), buildPages()]);
 
 const { code } = await bundleWorkflowCode({
   workflowsPath: resolve('dist/workflows/index.js'),

@@ -41,7 +41,11 @@ const RECORD_EVERY_MS = 60_000;
 const LAST_RECORD_MS = 5_000;
 
 /** Runs every pipeline's workflows and activities until `stopped` resolves. Logs are JSON lines on stderr. */
-export async function runPipelineWorker(settings: Settings, stopped: Promise<void>): Promise<void> {
+export async function runPipelineWorker(
+  settings: Settings,
+  stopped: Promise<void>,
+  untilServersHaveStarted?: () => Promise<void>,
+): Promise<void> {
   const endpoints = resolveEndpoints(settings);
   const { temporal, lake: lakeUrl, s3, mlflow: mlflowOptions, kafka, cardSecret } = endpoints;
   if (cardSecret === undefined) {
@@ -52,11 +56,13 @@ export async function runPipelineWorker(settings: Settings, stopped: Promise<voi
   const passwords = sinkPasswords(settings);
   const log = openWorkerLog();
   installRuntime(log);
+  const store = new ObjectStore(s3);
+  // Only now, so that the SDKs are loaded while the servers start.
+  await Promise.race([untilServersHaveStarted?.(), stopped]);
   // The client explains a failure to connect; the worker's own connection would only retry.
   const client = await Promise.race([reach(temporal, log), stopped]);
   if (!client) return;
 
-  const store = new ObjectStore(s3);
   // Any other fault may pass, and is left to the first step, which checks again.
   const checked = checkLake({ store, url: lakeUrl }).catch((error: unknown) => {
     if (error instanceof NewerFormatError) throw error;

@@ -23,17 +23,15 @@ interface Payload {
 
 const CONNECT_MS = 4_000;
 const ANSWER_MS = 60_000;
+const TIMEOUTS = { connect: { timeout: CONNECT_MS }, headersTimeout: ANSWER_MS, bodyTimeout: ANSWER_MS };
 const RETRY_DELAYS_MS = [100, 400, 1_200];
 
 export class MlflowClient {
   readonly uri: string;
   readonly store?: ObjectStore;
   private readonly headers: Record<string, string>;
-  private readonly agent = new Agent({
-    connect: { timeout: CONNECT_MS },
-    headersTimeout: ANSWER_MS,
-    bodyTimeout: ANSWER_MS,
-  });
+  /** Made for the first request, so that a worker starts without it. */
+  private agent?: Agent;
 
   constructor({ uri, token, store }: MlflowOptions) {
     if (!/^https?:\/\//.test(uri) || !URL.canParse(uri)) {
@@ -78,7 +76,7 @@ export class MlflowClient {
   }
 
   async close(): Promise<void> {
-    await this.agent.destroy();
+    await this.agent?.destroy();
   }
 
   private async json<Answer>(
@@ -104,7 +102,8 @@ export class MlflowClient {
     let text: string;
     try {
       const url = `${this.uri}/api/2.0/${api}/${endpoint}`;
-      const response = await request(url, { method, headers, body, signal, dispatcher: this.agent });
+      const dispatcher = (this.agent ??= new Agent(TIMEOUTS));
+      const response = await request(url, { method, headers, body, signal, dispatcher });
       status = response.statusCode;
       text = await response.body.text();
     } catch (cause) {

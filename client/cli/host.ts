@@ -52,7 +52,6 @@ async function startUp(
   // The workflow's steps wait for these same starts.
   const starts = startServices(stack, lake.prepared);
   const { runSingleHost } = await import('./single-host.ts');
-  await starts.get('temporal');
   await runSingleHost(settings, stack.endpoints, starts, lake.onPrepared, (run) => {
     display.note(`Started ${run.link ?? run.id}`);
     return run.result(stepPrinter(display));

@@ -69,6 +69,9 @@ export async function runSingleHost(
   // Homes on one machine may share a Temporal.
   const host = `${hostname()}-${createHash('sha256').update(settings.home).digest('hex').slice(0, 6)}`;
   const graph = { digest: host, entries: entriesOf(host, [...starts.keys()], kafka !== undefined) };
+  // This loads the SDK, for which there is time while Temporal starts.
+  installRuntime();
+  await starts.get('temporal');
   const client = await connectPatiently(temporal, starts.has('temporal') ? LOCAL_TRIES : 1);
   const agent: Agent = {
     report: () => ({ digest: graph.digest, entries: [] }),
@@ -85,7 +88,6 @@ export async function runSingleHost(
   };
   // This agent is soon gone, so it takes no other stack's runs.
   const workflowQueue = `${STACK_QUEUE}-${host}`;
-  installRuntime();
   await withHostAgent(temporal, { host, agent, workflowQueue }, async () => {
     const handle = await client.workflow.start('stackUp', {
       ...stackRunOptions(graph, `Start ${host}`),

@@ -12,6 +12,6 @@ export const worker: CommandDefinition = (program, context) =>
       const stopping = stopRequested();
       const { runPipelineWorker } = await import('../../../workers/pipeline-worker.ts');
       const settings = context.settings();
-      if (withServers) await Promise.race([untilServersHaveStarted(settings.home), stopping]);
-      await runPipelineWorker(settings, stopping);
+      const serversStarted = withServers ? () => untilServersHaveStarted(settings.home) : undefined;
+      await runPipelineWorker(settings, stopping, serversStarted);
     });
