@@ -3,6 +3,8 @@ import { logOf } from './attempt-log.ts';
 import { toFailure } from './failures.ts';
 
 const HEARTBEAT_MS = 1_000;
+/** After so many without news, every other one is left out: they are a third of what an idle worker costs. */
+const QUIET_BEATS = 10;
 
 export interface Running {
   /** Aborted when the run is cancelled, the attempt has timed out, or the worker stops. */
@@ -19,11 +21,15 @@ export function activity<Result, Input = void>(
     const context = Context.current();
     const signal = context.cancellationSignal;
     let progress: string | undefined;
+    let beatsSinceNews = 0;
     const onProgress = (text: string): void => {
-      if (text !== progress) logOf(context)?.progress(text);
-      progress = text;
+      if (text === progress) return;
+      logOf(context)?.progress(text);
+      [progress, beatsSinceNews] = [text, 0];
     };
-    const heartbeat = setInterval(() => context.heartbeat(progress), HEARTBEAT_MS);
+    const heartbeat = setInterval(() => {
+      if (++beatsSinceNews <= QUIET_BEATS || beatsSinceNews % 2 === 0) context.heartbeat(progress);
+    }, HEARTBEAT_MS);
     try {
       return await work(input, { signal, onProgress });
     } catch (error) {

@@ -7,7 +7,7 @@ import type { Offsets, Watermarks } from './broker.ts';
 import { commitBatch } from './commit-batch.ts';
 import { consume } from './consume.ts';
 import type { Inbox } from './inbox.ts';
-import { assertInRange, commitOffsets, lagOf, offsetsIn, outOfRange } from './offsets.ts';
+import { assertInRange, commitOffsets, hasReached, lagOf, offsetsIn, outOfRange } from './offsets.ts';
 import { divisionsIn, nameOfShare, ownsPartition, WHOLE } from './share.ts';
 import type { Stream } from './stream.ts';
 
@@ -16,6 +16,7 @@ const LINGER_MS = 3_000;
 /** Leaves most of them for what follows from the rows. */
 const SHORT_LINGER_MS = 800;
 const WATCH_MS = 3_000;
+const QUIET_WATCH_MS = 15_000;
 
 async function ownWatermarks({ broker, topic, share = WHOLE }: Stream): Promise<Watermarks[]> {
   return (await broker.watermarks(topic.name)).filter(({ partition }) => ownsPartition(share, partition));
@@ -62,10 +63,15 @@ export async function runStream(
       onCommit?.();
     }
   };
-  const watch = async (running: AbortSignal): Promise<never> => {
+  const watch = async ({ positions }: Inbox, running: AbortSignal): Promise<never> => {
     for (;;) {
-      await onLag(lagOf(await ownWatermarks(stream), offsetsIn(bronze.snapshot, topic.name)));
-      await sleep(WATCH_MS, undefined, { signal: running });
+      const offsets = offsetsIn(bronze.snapshot, topic.name);
+      const lag = lagOf(await ownWatermarks(stream), offsets);
+      await onLag(lag);
+      // The reader hears of a new message at once, so the broker need not be asked about a quiet topic.
+      const quietUntil = lag === 0 ? Date.now() + QUIET_WATCH_MS : 0;
+      do await sleep(WATCH_MS, undefined, { signal: running });
+      while (Date.now() < quietUntil && hasReached(offsets, positions));
     }
   };
 
@@ -81,7 +87,7 @@ export async function runStream(
       // DuckDB gives a batch one thread, so two are decoded side by side. They commit in order.
       commit(inbox),
       commit(inbox),
-      watch(running),
+      watch(inbox, running),
     ],
   );
 }
