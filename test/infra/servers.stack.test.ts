@@ -139,6 +139,17 @@ test.runIf(process.platform === 'linux')('without `listen`, servers answer on 12
   }
 });
 
+test.runIf(process.platform === 'linux')(
+  "the store's S3 socket is no file that could block another user",
+  () => {
+    const { port } = new URL(servers.s3.endpoint);
+    const sockets = readFileSync('/proc/net/unix', 'utf8');
+
+    expect(sockets).toContain(` @fraudlake-${port}\n`);
+    expect(sockets).not.toContain(`/tmp/seaweedfs-s3-${port}.sock`);
+  },
+);
+
 test('MLflow serves its pages, and refuses a host name that is not its own', async () => {
   const statusFor = async (host) => {
     const [response] = await once(get(servers.mlflowUri, { headers: { host } }), 'response');

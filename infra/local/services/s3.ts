@@ -70,6 +70,9 @@ const seaweed = (probe: (settings: S3Settings) => Probe): LocalService => ({
             `-ip.bind=${LOOPBACK}`,
             `-s3.port=${s3Port}`,
             ...portFlags,
+            // Abstract sockets. Those in /tmp stay behind, and then another user cannot start on the same port.
+            `-s3.localSocket=@fraudlake-${s3Port}`,
+            `-filer.localSocket=@fraudlake-${s3Port}-filer`,
             '-s3.port.iceberg=0',
             '-s3.port.lance=0',
             '-admin.ui=false',
