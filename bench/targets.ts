@@ -34,6 +34,8 @@ const LIMITS: [figure: string, name: string, limit: number][] = [
   ['what start-up adds to a level of the graph (s)', 'startUpLevel', 1],
 ];
 
+const LEAST_AVERAGE_PRECISION = 0.99;
+
 const median = (values: number[]): number => Number(quantile(values, 0.5).toPrecision(3));
 
 const verdict = (value: number, target?: number): string =>
@@ -66,5 +68,12 @@ export function printTargets(rounds: readonly Figures[]): void {
         target: verdict(worst, limit),
       };
     }),
+  );
+  const precisions = valuesOf('averagePrecision');
+  if (precisions.length === 0) return;
+  const least = Math.min(...precisions);
+  const outcome = least >= LEAST_AVERAGE_PRECISION ? 'met' : 'MISSED';
+  console.log(
+    `The champion's average precision: ${least.toFixed(4)} at worst, ${LEAST_AVERAGE_PRECISION} ${outcome}`,
   );
 }
