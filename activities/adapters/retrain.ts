@@ -1,3 +1,4 @@
+import { releaseMemory } from '../ml/release-memory.ts';
 import { judge, type Judgement, register, type Verdict, verifyModel } from '../models/promotion.ts';
 import { closeRuns, type ModelRun, type Training, trainModels } from '../models/train-models.ts';
 import { planTraining, type TrainingPlan, type ViablePlan } from '../models/training-plan.ts';
@@ -25,7 +26,7 @@ export function retrainActivities(bench: Workbench): RetrainActivities {
         mlflow,
         signal,
         onProgress,
-      }),
+      }).finally(releaseMemory),
     ),
     closeRuns: bench.activity(({ key, status }, { pipeline }) =>
       closeRuns(mlflow, withModel(pipeline).detector, key, status),

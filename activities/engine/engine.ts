@@ -49,6 +49,9 @@ export class Engine {
       temp_directory: join(folder, 'spill'),
       // By default it is fixed at the first spill from the space then free, and a disk that was full would stay so for DuckDB.
       max_temp_directory_size: '1000TB',
+      // Freed memory stays with the process up to these sizes. Their defaults add about 200 MB to a large rebuild.
+      allocator_flush_threshold: '32MB',
+      allocator_bulk_deallocation_flush_threshold: '32MB',
       preserve_insertion_order: 'false',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
